@@ -1,0 +1,51 @@
+"""Numbers as people write them: decimal commas, thousands separators, Fortran exponents."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_RESPELL = str.maketrans("\u2212\u2013dD\u00a0\u202f\u2009\u2019'", "--ee     ")
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+|\d+)"
+    number = rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(number, re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_number(word: str) -> bool:
+    """Whether `word` is a number under either decimal mark. "nan" and "inf" are not."""
+    word = word.strip().translate(_RESPELL)
+    return not word.endswith(",") and any(p.fullmatch(word) for p in _PATTERNS.values())
+
+
+def decimal_mark(words: Iterable[str], delimiter: str | None) -> str | None:
+    """The decimal mark that `words` use, or None if they leave it open.
+
+    One word such as "0,5" or "1,234.5" settles it. "1,234" alone does not, except between
+    semicolons, which spreadsheets write only where the comma marks the decimals.
+    """
+    has_comma = False
+    for word in words:
+        if "," in word or "." in word:
+            has_comma |= "," in word
+            marks = [mark for mark in _PATTERNS if not math.isnan(to_float(word, mark))]
+            if len(marks) == 1:
+                return marks[0]
+    if not has_comma:
+        return "."
+    return "," if delimiter == ";" else None
+
+
+def to_float(word: str, mark: str | None = ".") -> float:
+    """The value of `word` under the decimal `mark`; NaN if it has none."""
+    if word.isascii() and word.isdigit():
+        return float(word)
+    word = word.translate(_RESPELL)
+    if (mark is None and "," in word) or not _PATTERNS[mark or "."].fullmatch(word):
+        return math.nan
+    group = "." if mark == "," else ","
+    return float(word.replace(group, "").replace(" ", "").replace(",", "."))
