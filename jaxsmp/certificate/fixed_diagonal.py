@@ -1,0 +1,73 @@
+"""Problems on `Reals` whose constraints on Y fix sums of its diagonal, as in max-cut.
+
+Scaling the rows of a factor then makes Y exactly feasible.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp.linalg.basics import careful_sum, epsilon, positive
+from jaxsmp.operators import Sparse
+from jaxsmp.operators.padded import take
+from jaxsmp.problem import Problem
+
+
+def is_constrained(problem: Problem) -> bool:
+    """Whether the lower bound is −∞ unless Y meets A*(Y) + c = 0 exactly."""
+    return not problem.domain.bounded and problem.regularization is None
+
+
+def has_structure(problem: Problem, structure: str) -> bool:
+    """Whether Y is constrained, by sparse matrices of this structure."""
+    A = problem.A
+    return is_constrained(problem) and isinstance(A, Sparse) and A.structure == structure
+
+
+class FixedDiagonal(NamedTuple):
+    """Group j is the rows of A_j, and any rows that no matrix touches are one more group."""
+
+    group: jax.Array | None  # (n,); None when group j is row j
+    traces: jax.Array  # what each group's diagonal entries must sum to
+    weights: jax.Array  # (m,) the number on the diagonal of each A_j
+    feasible: jax.Array
+
+    def total(self, numbers: jax.Array) -> jax.Array:
+        """Adds up one number for each row into one for each group."""
+        if self.group is None:
+            return numbers
+        return jax.ops.segment_sum(numbers, self.group, len(self.traces))
+
+    def spread(self, numbers: jax.Array) -> jax.Array:
+        """Hands each group's number to its rows."""
+        return numbers if self.group is None else take(numbers, self.group)
+
+    def row_scales(self, factor: jax.Array) -> jax.Array:
+        """The (n,) multipliers that give the factor's rows the right lengths."""
+        return self.spread(jnp.sqrt(self.traces / positive(self.total(jnp.sum(factor**2, 1)))))
+
+    def repair(self, factor: jax.Array) -> jax.Array:
+        """A factor of a feasible Y near the given one."""
+        # A group of zero rows has no direction, so it gets one.
+        empty = self.spread(self.total(jnp.sum(factor**2, 1))) < epsilon(factor) ** 4
+        factor = jnp.where(empty[:, None], 1, factor)
+        return factor * self.row_scales(factor)[:, None]
+
+
+def fixed_diagonal(problem: Problem) -> FixedDiagonal:
+    """The groups of a problem that `has_structure(problem, "diagonal")`."""
+    A = problem.A
+    assert isinstance(A, Sparse)
+    n, m, eps = problem.n, problem.m, epsilon(problem.c)
+    owners = jnp.arange(m, dtype=jnp.int32) if A.index is None else A.index
+    weights = A.values if A.index is None else jnp.zeros_like(problem.c).at[owners].set(A.values)
+    traces = -problem.c / weights
+    spare = 1 - careful_sum(traces)[0]
+    feasible = (traces >= 0).all() & (A.spread(weights) == A.values).all() & (spare >= -4 * eps)
+    if A.pattern.size == n:
+        feasible &= spare <= 4 * eps
+    else:
+        traces = jnp.append(traces, spare)
+    group = None if A.is_identity_map else jnp.full(n, m, jnp.int32).at[A.pattern.rows].set(owners)
+    return FixedDiagonal(group, jnp.maximum(traces, 0), weights, feasible)

@@ -1,0 +1,72 @@
+"""The lower bound: ⟨B, Y⟩ + the minimum over the domain of (A*(Y) + c)·x."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp.certificate.fixed_diagonal import fixed_diagonal, has_structure, is_constrained
+from jaxsmp.certificate.moments import Moments, moments_of, unit_factor
+from jaxsmp.certificate.zero_entries import zero_entries_bound
+from jaxsmp.linalg.basics import epsilon, inner
+from jaxsmp.linalg.dense_bounds import factorisation_error
+from jaxsmp.linalg.entropy import factor_entropy
+from jaxsmp.problem import Problem
+from jaxsmp.scales import Scales
+
+
+class Lower(NamedTuple):
+    """A lower bound, and what came with it."""
+
+    value: jax.Array
+    certified: jax.Array
+    allowance: jax.Array  # How much of the distance to the optimum is owed to rounding.
+    factor: jax.Array  # Of unit norm.
+    saddle: jax.Array  # The saddle function at (x, Y), which is at most the objective at x.
+
+
+def lower_bound(
+    problem: Problem, scales: Scales, x: jax.Array, factor: jax.Array, mean: Moments | None = None
+) -> Lower:
+    """The bound from the factor's Y, or from the Y that has the moments `mean`."""
+    eps = epsilon(x)
+    groups = fixed_diagonal(problem) if has_structure(problem, "diagonal") else None
+    if groups is not None:
+        factor = jnp.where(groups.feasible, groups.repair(factor), factor)
+    factor = unit_factor(factor)
+    moments = moments_of(problem, factor, scales.offset_rounding) if mean is None else mean
+    gradient, error, base, base_error = moments
+    if problem.smoothing is not None and mean is None:
+        # Each computed weight of Y is off by about eps, which moves its term by eps·log(1/eps).
+        base += problem.smoothing * factor_entropy(factor)[0]
+        base_error += -jnp.log(eps) * factorisation_error(factor.shape[1] ** 2, problem.smoothing)
+    saddle = base + inner(gradient - problem.c, x) + problem.cost(x)
+    allowance = base_error + inner(error, jnp.abs(x))
+
+    if not is_constrained(problem):
+        if problem.regularization is None:
+            least = problem.domain.safe_linear_min(gradient, error)
+        else:
+            least = problem.domain.penalised_min(gradient, error, problem.regularization)
+            base_error += 8 * eps * problem.regularization * jnp.abs(x).sum()
+        if not problem.domain.nonnegative and problem.domain.bounded:
+            worst = problem.domain.linear_min(jnp.copysign(error, gradient))
+            allowance = jnp.maximum(allowance, base_error - worst)
+        value = base + least - base_error - 4 * eps * (jnp.abs(base) + jnp.abs(least))
+        return Lower(value, jnp.asarray(True), allowance, factor, saddle)
+
+    # The optimum is at least base + gradient·x*. Without a repair, guess that x* is no further
+    # from x than x's own size and the amount at which each A_j matters as much as B.
+    reach = jnp.abs(x) + scales.offset_norm / problem.n**0.5 / scales.norms
+    value = base + inner(gradient, x) - inner(jnp.abs(gradient), reach) - allowance
+    certified = jnp.asarray(False)
+    if groups is not None:
+        # Each row's length is off by a few roundings, which moves ⟨B, Y⟩ by as many ‖|B|‖.
+        certified = groups.feasible
+        loss = base_error + 3 * scales.offset_rounding
+        value, allowance = jnp.where(certified, base - loss, value), jnp.maximum(allowance, loss)
+    elif has_structure(problem, "off_diagonal") and problem.smoothing is None:
+        certified = (problem.c == 0).all()
+        bound, loss = zero_entries_bound(problem, scales, moments)
+        value, allowance = jnp.where(certified, bound, value), jnp.maximum(allowance, loss)
+    return Lower(value, certified, allowance, factor, saddle)

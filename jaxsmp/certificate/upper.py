@@ -1,0 +1,79 @@
+"""The upper bound: the objective at x, with an allowance for all that is not known exactly."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import logsumexp
+
+from jaxsmp.linalg.basics import careful_sum, epsilon, inner, positive
+from jaxsmp.linalg.dense_bounds import cholesky_bound, eigenvalue_bound, factorisation_error
+from jaxsmp.linalg.lanczos import lanczos_bound
+from jaxsmp.problem import Problem
+from jaxsmp.scales import Scales
+
+EIGENVALUES_UP_TO = 128
+CHOLESKY_UP_TO = 300
+"""Larger matrices get Lanczos, unless they are stored in full anyway."""
+
+
+class Upper(NamedTuple):
+    """An upper bound on the objective at x, an estimate of that objective, and the rounding."""
+
+    value: jax.Array
+    estimate: jax.Array
+    allowance: jax.Array
+
+
+def upper_bound(
+    problem: Problem,
+    scales: Scales,
+    x: jax.Array,
+    key: jax.Array,
+    floor: jax.Array,
+    target: jax.Array,
+) -> Upper:
+    """A bound on the objective at x, which is known to be about `floor` or more.
+
+    For large n, no effort goes into a bound below `target`.
+    """
+    n, eps, matrix = problem.n, epsilon(x), problem.matrix(x)
+    cost, cost_size = careful_sum(problem.c * x)
+    if problem.regularization is not None:
+        penalty = problem.regularization * problem.domain.penalty(x)
+        cost, cost_size = cost + penalty, cost_size + math.sqrt(problem.m) * jnp.abs(penalty)
+    rounding = problem.A.rounding(x) + scales.offset_rounding
+    allowance = rounding + 3 * eps * (cost_size + jnp.abs(floor))
+
+    if problem.smoothing is not None:
+        values = jnp.linalg.eigvalsh(matrix.dense())
+        estimate = values[-1] + problem.smoothing * logsumexp(
+            (values - values[-1]) / problem.smoothing
+        )
+        error = factorisation_error(n, jnp.abs(values).max() + problem.smoothing * math.log(n))
+        bound = estimate + error
+    elif n <= EIGENVALUES_UP_TO:
+        bound, estimate = eigenvalue_bound(matrix.dense())
+        error = bound - estimate
+    else:
+        size = positive(rounding / (2 * eps))
+        if n <= CHOLESKY_UP_TO or matrix.full is not None:
+            full = matrix.dense()
+            error = factorisation_error(
+                n, jnp.abs(floor - cost) + jnp.abs(jnp.diagonal(full)).max()
+            )
+            slack = 0.9 * (target - floor - allowance - error)
+            bound, estimate = cholesky_bound(full, floor - cost, slack, size)
+        else:
+            # Rounding in the recurrence acts like that in the products, a few times over.
+            error = 2 * rounding
+            slack = 0.9 * (target - floor - allowance - error)
+            bound, estimate = lanczos_bound(matrix.__matmul__, n, key, floor - cost, slack, size)
+            bound += error
+    value = bound + cost + allowance
+    # Where M(x) = 0 nothing rounds, but the size of the data still says what "zero" means.
+    resolution = eps * inner(jnp.abs(x), scales.norms) / math.sqrt(n * problem.m)
+    return Upper(
+        jnp.where(jnp.isnan(value), jnp.inf, value), estimate + cost, allowance + error + resolution
+    )

@@ -1,0 +1,86 @@
+"""What a feasible set provides."""
+
+import abc
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp._arrays import all_finite
+from jaxsmp.linalg.basics import inner
+
+
+class Polyhedron(NamedTuple):
+    """lower <= x <= upper and Σ x = total, with (m,) bounds; None leaves a condition out."""
+
+    lower: jax.Array | None = None
+    upper: jax.Array | None = None
+    total: jax.Array | None = None
+
+
+class Domain(abc.ABC):
+    """A closed convex set Q of vectors, as a pytree.
+
+    A new compact set needs only `project` and `linear_min`. All else has a default.
+    """
+
+    bounded: ClassVar[bool] = True
+    nonnegative: ClassVar[bool] = False
+    """Whether x >= 0 on all of Q."""
+
+    @abc.abstractmethod
+    def project(self, point: jax.Array) -> jax.Array:
+        """The nearest point of Q. Derivatives of a solution differentiate this function."""
+
+    @abc.abstractmethod
+    def linear_min(self, gradient: jax.Array) -> jax.Array:
+        """The minimum of gradient·x over Q. The lower bound is only as true as this is."""
+
+    def metric(self, weights: jax.Array) -> jax.Array:
+        """The weights, as near as can be to these positive ones, that `project_in` honours."""
+        return jnp.full_like(weights, weights.mean())
+
+    def project_in(self, point: jax.Array, weights: jax.Array) -> jax.Array:
+        """The x in Q with the least Σ weights·(x − point)², for weights from `metric`."""
+        return self.project(point)
+
+    def center(self, m: int, dtype: Any) -> jax.Array:
+        """The point where solvers start."""
+        return self.project(jnp.zeros(m, dtype))
+
+    def safe_linear_min(self, gradient: jax.Array, error: jax.Array) -> jax.Array:
+        """A lower bound on `linear_min` of every vector within ±error of `gradient`."""
+        if self.nonnegative:
+            return self.linear_min(gradient - error)
+
+        def reach(j: jax.Array) -> jax.Array:
+            axis = jnp.where(jnp.arange(len(error)) == j, error, 0)
+            return -jnp.minimum(self.linear_min(axis), self.linear_min(-axis))
+
+        losses = jax.lax.map(reach, jnp.arange(len(error)), batch_size=64)
+        return self.linear_min(gradient) - losses.sum()
+
+    def penalty(self, x: jax.Array) -> jax.Array:
+        """The function that `regularization` multiplies."""
+        return inner(x, x) / 2
+
+    def penalised_project(self, point: jax.Array, weights: jax.Array, rho: jax.Array) -> jax.Array:
+        """The x in Q with the least Σ weights·(x − point)²/2 + rho·penalty(x), for rho >= 0."""
+        return self.project_in(point * (weights / (weights + rho)), weights + rho)
+
+    def penalised_min(self, gradient: jax.Array, error: jax.Array, rho: jax.Array) -> jax.Array:
+        """`safe_linear_min` with rho·penalty(x) added to the objective, for rho > 0."""
+        # The penalty lies above its tangent at any point, so an inexact minimiser is safe.
+        x = self.project(-gradient / rho)
+        return self.safe_linear_min(gradient + rho * x, error) - rho * self.penalty(x)
+
+    def polyhedron(self, m: int) -> Polyhedron | None:
+        """Q as bounds and a sum, if it is that simple. Small problems then solve faster."""
+        return None
+
+    def check(self, m: int) -> None:  # noqa: B027
+        """Raise ValueError if Q does not fit vectors of length m, or is known to be empty."""
+
+    def valid(self, m: int) -> jax.Array:
+        """Whether Q's numbers are finite and Q is not empty: the check for traced values."""
+        return all_finite(self)

@@ -1,0 +1,1 @@
+"""Numerical building blocks, as pure functions of arrays and of a matrix product."""

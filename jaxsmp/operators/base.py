@@ -1,0 +1,103 @@
+"""What every storage of a matrix family provides, and sums of families."""
+
+import abc
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp._arrays import all_finite, float_dtype
+from jaxsmp._pytree import assign, pytree
+from jaxsmp.operators.matrix import Matrix
+
+
+class Operator(abc.ABC):
+    """A family of m symmetric (n, n) matrices A_j, as a pytree. A single matrix has m = 1."""
+
+    n: int
+    m: int
+
+    @property
+    def dtype(self) -> Any:
+        """The floating-point type of the data."""
+        return float_dtype(self)
+
+    @abc.abstractmethod
+    def at(self, x: jax.Array) -> Matrix:
+        """Σ x_j A_j for an (m,) vector."""
+
+    @abc.abstractmethod
+    def adjoint(self, factor: jax.Array) -> jax.Array:
+        """The (m,) vector of ⟨A_j, U Uᵀ⟩ for an (n, r) factor U."""
+
+    @abc.abstractmethod
+    def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """`adjoint` for a factor of unit norm, and an allowance for each entry's rounding."""
+
+    @abc.abstractmethod
+    def rounding(self, x: jax.Array) -> jax.Array:
+        """An allowance, in the spectral norm, for rounding in `at(x)` and in products with it.
+
+        It is at least the machine epsilon times ‖Σ x_j A_j‖.
+        """
+
+    @abc.abstractmethod
+    def norms(self) -> jax.Array:
+        """The (m,) Frobenius norms. They set scales only, so an estimate will do."""
+
+    @abc.abstractmethod
+    def work(self, rank: int) -> float:
+        """Roughly the memory accesses of one `at`, one product and one `adjoint`."""
+
+    def valid(self) -> jax.Array:
+        """Whether the data is finite and symmetric: the check for traced values."""
+        return all_finite(self)
+
+    def __add__(self, other: "Operator") -> "Operator":
+        return Sum(self, other) if isinstance(other, Operator) else NotImplemented
+
+
+@pytree
+class Sum(Operator):
+    """The family of the sums A_j + A'_j, written `first + second`."""
+
+    first: Operator
+    second: Operator
+
+    def __init__(self, first: Operator, second: Operator) -> None:
+        if (first.m, first.n) != (second.m, second.n):
+            raise ValueError(
+                f"Cannot add {first.m} matrices of order {first.n} to {second.m} of order "
+                f"{second.n}; give both terms the same count and order."
+            )
+        assign(self, first=first, second=second)
+
+    @property
+    def n(self) -> int:  # type: ignore[override]
+        return self.first.n
+
+    @property
+    def m(self) -> int:  # type: ignore[override]
+        return self.first.m
+
+    def at(self, x: jax.Array) -> Matrix:
+        return self.first.at(x) + self.second.at(x)
+
+    def adjoint(self, factor: jax.Array) -> jax.Array:
+        return self.first.adjoint(factor) + self.second.adjoint(factor)
+
+    def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        parts = self.first.bounded_adjoint(factor), self.second.bounded_adjoint(factor)
+        return jax.tree.map(jnp.add, *parts)
+
+    def rounding(self, x: jax.Array) -> jax.Array:
+        return self.first.rounding(x) + self.second.rounding(x)
+
+    def norms(self) -> jax.Array:
+        return jnp.hypot(self.first.norms(), self.second.norms())
+
+    def work(self, rank: int) -> float:
+        return self.first.work(rank) + self.second.work(rank)
+
+    def valid(self) -> jax.Array:
+        return self.first.valid() & self.second.valid()

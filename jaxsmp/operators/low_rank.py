@@ -1,0 +1,98 @@
+"""Matrices given as short sums of outer products."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsmp._arrays import as_float, as_real, to_array
+from jaxsmp._pytree import assign, pytree
+from jaxsmp.linalg.basics import dot, norm
+from jaxsmp.operators.base import Operator
+from jaxsmp.operators.matrix import Matrix
+from jaxsmp.operators.rounding import relative_error
+
+
+@pytree
+class _OuterProducts:
+    vectors: jax.Array  # (k, n)
+    weights: jax.Array  # (k,)
+
+    def __matmul__(self, block: jax.Array) -> jax.Array:
+        return dot(self.vectors.T, self.weights[:, None] * dot(self.vectors, block))
+
+    def diagonal(self) -> jax.Array:
+        return dot(self.weights, self.vectors**2)
+
+    def entries(self, rows: jax.Array, cols: jax.Array) -> jax.Array:
+        return dot(self.weights, self.vectors[:, rows] * self.vectors[:, cols])
+
+
+@pytree
+class LowRank(Operator):
+    """A_j = Σ_l weights[j, l] · v vᵀ with v = vectors[j, l].
+
+    `vectors` is (m, k, n), or (m, n) for rank one, or (n,) for a single matrix of rank one.
+    `weights` may have either sign, and broadcasts to the shape of `vectors` without its last axis.
+    """
+
+    vectors: jax.Array
+    weights: jax.Array
+
+    def __init__(self, vectors: Any, weights: Any = 1) -> None:
+        vectors = as_float("vectors", vectors)
+        weights = to_array(as_real("weights", weights), vectors.dtype)
+        if vectors.ndim not in (1, 2, 3) or not vectors.size:
+            raise ValueError(
+                f"vectors must have shape (m, k, n), (m, n) or (n,), but has {vectors.shape}."
+            )
+        leading = vectors.shape[:-1]
+        try:
+            weights = jnp.broadcast_to(weights, leading)
+        except ValueError as error:
+            raise ValueError(
+                f"weights must be a number or have shape {leading}, but has {weights.shape}."
+            ) from error
+        m = leading[0] if leading else 1
+        assign(self, vectors=vectors.reshape(m, -1, vectors.shape[-1]))
+        assign(self, weights=weights.reshape(m, -1))
+
+    @property
+    def n(self) -> int:  # type: ignore[override]
+        return self.vectors.shape[-1]
+
+    @property
+    def m(self) -> int:  # type: ignore[override]
+        return self.vectors.shape[-3]
+
+    @property
+    def _count(self) -> int:
+        return int(np.prod(self.vectors.shape[-3:-1]))
+
+    def _project(self, factor: jax.Array) -> jax.Array:
+        """‖Uᵀv‖² for each vector, shape (m, k)."""
+        squares = dot(self.vectors.reshape(-1, self.n), factor) ** 2
+        return squares.sum(-1).reshape(self.weights.shape)
+
+    def at(self, x: jax.Array) -> Matrix:
+        term = _OuterProducts(self.vectors.reshape(-1, self.n), (x[:, None] * self.weights).ravel())
+        return Matrix(self.n, terms=(term,))
+
+    def adjoint(self, factor: jax.Array) -> jax.Array:
+        return jnp.sum(self.weights * self._project(factor), 1)
+
+    def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        error = relative_error(self.n, factor) * norm(self.vectors, axis=2)
+        squared_error = error * (2 * jnp.sqrt(self._project(factor)) + error)
+        return self.adjoint(factor), jnp.sum(jnp.abs(self.weights) * squared_error, 1)
+
+    def rounding(self, x: jax.Array) -> jax.Array:
+        sizes = jnp.abs(x[:, None] * self.weights) * jnp.sum(self.vectors**2, 2)
+        return relative_error(self.n + self._count, x) * sizes.sum()
+
+    def norms(self) -> jax.Array:
+        return norm(self.weights * jnp.sum(self.vectors**2, 2), axis=1)
+
+    def work(self, rank: int) -> float:
+        return self._count * self.n * (3 + rank / 2)

@@ -1,0 +1,102 @@
+"""The sparse product kernel: rows padded to a fixed width, with the slots unrolled.
+
+XLA fuses the unrolled gathers into one loop, which is several times faster than a scatter. Each
+row keeps its first entries in a main table. Longer rows spill into an overflow table, in pieces
+that are added back afterwards, so the padding stays linear in the entries even with hubs.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsmp._pytree import pytree, replace
+from jaxsmp.operators.matrix import entries_by_products
+
+_WIDEST = 12  # Wider tables run no faster, and take longer to compile.
+_PIECE_COST = 5  # Adding one overflow piece back costs about as much as this many slots.
+
+
+def take(array: jax.Array, index: jax.Array) -> jax.Array:
+    """`array[index]` for indices known to be in range, without the checks and wrap-around."""
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _sum_slots(columns: jax.Array, values: jax.Array, block: jax.Array) -> jax.Array:
+    parts = [values[slot][:, None] * take(block, columns[slot]) for slot in range(len(columns))]
+    return sum(parts[1:], parts[0])
+
+
+@pytree
+class PaddedRows:
+    """A square sparse matrix. Until `fill` is called, its values are indices of entries."""
+
+    columns: jax.Array  # (width, n)
+    values: jax.Array
+    spill_rows: jax.Array  # (pieces,)
+    spill_columns: jax.Array  # (spill width, pieces)
+    spill_values: jax.Array
+
+    def fill(self, entries: jax.Array) -> "PaddedRows":
+        """The matrix with these entries; padding points at an entry that is zero."""
+        values, spilled = take(entries, self.values), take(entries, self.spill_values)
+        return replace(self, values=values, spill_values=spilled)
+
+    def __matmul__(self, block: jax.Array) -> jax.Array:
+        result = _sum_slots(self.columns, self.values, block)
+        if not self.spill_rows.size:
+            return result
+        pieces = _sum_slots(self.spill_columns, self.spill_values, block)
+        return result.at[self.spill_rows].add(
+            pieces, mode="promise_in_bounds", wrap_negative_indices=False
+        )
+
+    def diagonal(self) -> jax.Array:
+        return jnp.zeros(self.columns.shape[1], self.values.dtype)
+
+    def entries(self, rows: jax.Array, cols: jax.Array) -> jax.Array:
+        if self.spill_rows.size:
+            return entries_by_products(self, self.columns.shape[1], rows, cols, self.values.dtype)
+        return jnp.where(self.columns[:, rows] == cols[None], self.values[:, rows], 0).sum(0)
+
+
+def _widths(degrees: np.ndarray) -> tuple[int, int]:
+    """The widths of the two tables that make a product cheapest."""
+    lengths, counts = np.unique(degrees, return_counts=True)
+
+    def cost(widths: tuple[int, int]) -> int:
+        pieces = -(-np.maximum(lengths - widths[0], 0) // widths[1]) @ counts
+        # A spill at all costs a second kernel and another pass over the result.
+        return (widths[0] + (pieces > 0)) * len(degrees) + (widths[1] + _PIECE_COST) * pieces
+
+    choices = range(1, _WIDEST + 1)
+    return min(((main, spill) for main in choices for spill in choices), key=cost)
+
+
+def pad_rows(
+    n: int, rows: np.ndarray, cols: np.ndarray, entries: np.ndarray, zero: int
+) -> PaddedRows:
+    """The layout that has entry `entries[k]` at (rows[k], cols[k]), and `zero` as padding."""
+    order = np.argsort(rows.astype(np.int64) * n + cols)
+    rows, cols, entries = rows[order], cols[order], entries[order]
+    degrees = np.bincount(rows, minlength=n)
+    width, spill_width = _widths(degrees)
+    place = np.arange(len(rows)) - (np.cumsum(degrees) - degrees)[rows]
+
+    def table(
+        height: int, owners: np.ndarray, keep: np.ndarray, slot: np.ndarray, line: np.ndarray
+    ) -> tuple[jax.Array, jax.Array]:
+        columns = np.tile(owners.astype(np.int32), (height, 1))
+        values = np.full(columns.shape, zero, np.int32)
+        columns[slot, line], values[slot, line] = cols[keep], entries[keep]
+        return jax.device_put(columns), jax.device_put(values)
+
+    kept = place < width
+    pieces = -(-np.maximum(degrees - width, 0) // spill_width)
+    spill_rows = np.repeat(np.arange(n, dtype=np.int32), pieces)
+    piece, slot = np.divmod(place[~kept] - width, spill_width)
+    piece += (np.cumsum(pieces) - pieces)[rows[~kept]]
+    return PaddedRows(
+        *table(width, np.arange(n), kept, place[kept], rows[kept]),
+        jax.device_put(spill_rows),
+        *table(spill_width, spill_rows, ~kept, slot, piece),
+    )

@@ -1,0 +1,133 @@
+"""The positions of a sparse symmetric matrix, laid out for the fastest kernel."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsmp._pytree import is_concrete, pytree, static
+from jaxsmp.linalg.basics import dot
+from jaxsmp.operators.matrix import Matrix
+from jaxsmp.operators.padded import PaddedRows, pad_rows, take
+
+_DENSE_SHARE = 1 / 14  # From this share of nonzeros on, a dense product is the faster one.
+
+
+@pytree
+class Pattern:
+    """Distinct positions (rows[p], cols[p]), each of which stands for its mirror image too.
+
+    The index tables point into a vector of entries with a zero appended.
+    """
+
+    n: int = static()
+    rows: jax.Array
+    cols: jax.Array
+    full: jax.Array | None = None  # (n, n), for patterns that are nearly dense
+    diag: jax.Array | None = None  # (n,)
+    padded: PaddedRows | None = None
+    is_main_diagonal: bool = static(default=False)  # Position p is (p, p), for all n of them.
+
+    @property
+    def size(self) -> int:
+        return self.rows.shape[-1]
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.full is None and self.padded is None
+
+    def multiplicity(self, like: jax.Array) -> jax.Array:
+        """How often each position occurs in the matrix: 1 on the diagonal, 2 off it."""
+        return 1 + (self.rows != self.cols).astype(like.dtype)
+
+    def matrix(self, entries: jax.Array) -> Matrix:
+        """The matrix with these (size,) entries."""
+        if self.is_main_diagonal:
+            return Matrix(self.n, diag=entries)
+        entries = jnp.concatenate([entries, jnp.zeros(1, entries.dtype)])
+        return Matrix(
+            self.n,
+            full=None if self.full is None else take(entries, self.full),
+            diag=None if self.diag is None else take(entries, self.diag),
+            terms=() if self.padded is None else (self.padded.fill(entries),),
+        )
+
+    def sample(self, factor: jax.Array) -> jax.Array:
+        """The entries of U Uᵀ at the positions, times their multiplicity."""
+        if self.is_diagonal:
+            squares = jnp.sum(factor**2, 1)
+            return squares if self.is_main_diagonal else take(squares, self.rows)
+        if self.full is not None:
+            entries = take(dot(factor, factor.T).ravel(), self.rows * self.n + self.cols)
+        else:
+            entries = jnp.sum(take(factor, self.rows) * take(factor, self.cols), 1)
+        return self.multiplicity(entries) * entries
+
+    def largest_row_sum(self, entries: jax.Array) -> jax.Array:
+        """A bound on the spectral norm of the matrix with these nonnegative entries."""
+        sums = jax.ops.segment_sum(entries, self.rows, self.n)
+        if not self.is_diagonal:
+            sums = sums.at[self.cols].add(jnp.where(self.rows == self.cols, 0, entries))
+        return sums.max()
+
+    def work(self, rank: int) -> float:
+        """Roughly the memory accesses of `matrix`, one product and `sample`."""
+        return self.n**2 * (1 + rank / 4) if self.full is not None else 4 * self.size * rank
+
+    def is_distinct(self) -> jax.Array:
+        """Whether no pair is listed twice, which is not checked earlier if they are traced."""
+        if self.full is not None or self.diag is not None:
+            return jnp.asarray(True)
+        ends = jnp.minimum(self.rows, self.cols), jnp.maximum(self.rows, self.cols)
+        low, high = jax.lax.sort(ends, num_keys=2)
+        return ((low[1:] != low[:-1]) | (high[1:] != high[:-1])).all()
+
+    def in_range(self) -> jax.Array:
+        """Whether all indices are valid, which is not checked earlier if they are traced."""
+        both = jnp.stack([self.rows, self.cols])
+        return ((both >= 0) & (both < self.n)).all()
+
+
+def lay_out(n: int, rows: np.ndarray | jax.Array, cols: np.ndarray | jax.Array) -> Pattern:
+    """The pattern of these int32 positions. Concrete ones must be distinct."""
+    size = len(rows)
+    if not is_concrete(rows, cols):
+        return _lay_out_traced(n, jnp.asarray(rows), jnp.asarray(cols))
+    rows, cols, entries = np.asarray(rows), np.asarray(cols), np.arange(size, dtype=np.int32)
+    positions = jax.device_put(rows), jax.device_put(cols)
+    off = rows != cols
+    if off.any() and 2 * size >= _DENSE_SHARE * n**2:
+        full = np.full((n, n), size, np.int32)
+        full[rows, cols] = full[cols, rows] = entries
+        return Pattern(n, *positions, full=jax.device_put(full))
+    diag = np.full(n, size, np.int32)
+    diag[rows[~off]] = entries[~off]
+    padded = None
+    if off.any():
+        ends = np.concatenate([rows[off], cols[off]]), np.concatenate([cols[off], rows[off]])
+        padded = pad_rows(n, *ends, np.tile(entries[off], 2), zero=size)
+    in_order = not off.any() and np.array_equal(rows, np.arange(n))
+    return Pattern(n, *positions, None, jax.device_put(diag), padded, in_order)
+
+
+def _lay_out_traced(n: int, rows: jax.Array, cols: jax.Array) -> Pattern:
+    """Row lengths are unknown here, so every entry becomes an overflow piece of its own."""
+    size = len(rows)
+    entries = jnp.arange(size, dtype=jnp.int32)
+    mirrored = jnp.where(rows == cols, size, entries)
+    padded = PaddedRows(
+        columns=jnp.zeros((1, n), jnp.int32),
+        values=jnp.full((1, n), size, jnp.int32),
+        spill_rows=jnp.concatenate([rows, cols]).clip(0, n - 1),
+        spill_columns=jnp.concatenate([cols, rows]).clip(0, n - 1)[None],
+        spill_values=jnp.concatenate([entries, mirrored])[None],
+    )
+    return Pattern(n, rows, cols, padded=padded)
+
+
+def distinct_positions(
+    n: int, rows: np.ndarray, cols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct unordered pairs as rows <= cols, and the place of each given pair in them."""
+    codes = np.minimum(rows, cols).astype(np.int64) * n + np.maximum(rows, cols)
+    codes, places = np.unique(codes, return_inverse=True)
+    return (codes // n).astype(np.int32), (codes % n).astype(np.int32), places.astype(np.int32)

@@ -1,0 +1,133 @@
+"""Sparse matrices with patterns of their own, in memory linear in the stored entries."""
+
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsmp._arrays import as_float, as_indices, as_size, to_array
+from jaxsmp._pytree import assign, is_concrete, pytree, static
+from jaxsmp.linalg.basics import careful_sum, positive
+from jaxsmp.operators.base import Operator
+from jaxsmp.operators.matrix import Matrix
+from jaxsmp.operators.padded import take
+from jaxsmp.operators.pattern import Pattern, distinct_positions, lay_out
+from jaxsmp.operators.rounding import relative_error
+
+Structure = Literal["general", "diagonal", "off_diagonal"]
+
+
+@pytree
+class Sparse(Operator):
+    """A_j, for j = index[k], has values[k] at (rows[k], cols[k]) and at its mirror image.
+
+    The four arrays have one length. List each symmetric pair of a matrix once, in either
+    triangle; repeats add up. Indices that are not traced give a much faster product.
+    """
+
+    m: int = static()
+    pattern: Pattern
+    values: jax.Array
+    index: jax.Array | None  # The matrix of each entry; None when entry j is all of A_j.
+    place: jax.Array | None  # Each entry's position in the pattern; None when entry p is at p.
+    overlap: int = static()  # The most entries at one position.
+    # "diagonal": each A_j is a multiple of the identity on rows that no other touches.
+    # "off_diagonal": each A_j is one pair off the diagonal that no other touches.
+    structure: Structure = static()
+
+    def __init__(self, n: int, m: int, index: Any, rows: Any, cols: Any, values: Any) -> None:
+        n, m, given = as_size("n", n), as_size("m", m), values
+        index, values = as_indices("index", index, m), as_float("values", values)
+        rows, cols = as_indices("rows", rows, n), as_indices("cols", cols, n)
+        if not index.shape == rows.shape == cols.shape == values.shape:
+            raise ValueError(
+                "index, rows, cols and values must be vectors of one length, but have shapes "
+                f"{index.shape}, {rows.shape}, {cols.shape} and {values.shape}."
+            )
+        place, overlap, structure = None, m, "general"
+        if is_concrete(index, rows, cols):
+            *distinct, places = distinct_positions(n, rows, cols)
+            overlap = int(np.bincount(places).max(initial=1))
+            if overlap > 1:
+                (rows, cols), place = distinct, to_array(places)
+            else:
+                structure = _structure(m, index, rows, cols, given)
+            index = None if np.array_equal(index, np.arange(m)) else index
+        assign(self, m=m, pattern=lay_out(n, rows, cols), values=values, place=place)
+        index = None if index is None else to_array(index)
+        assign(self, index=index, overlap=overlap, structure=structure)
+
+    @property
+    def n(self) -> int:  # type: ignore[override]
+        return self.pattern.n
+
+    @property
+    def is_identity_map(self) -> bool:
+        """Whether A_j is a multiple of e_j e_jᵀ, for every row j."""
+        return self.index is None and self.place is None and self.pattern.is_main_diagonal
+
+    def total(self, terms: jax.Array) -> jax.Array:
+        """Adds up one number for each entry into one for each matrix."""
+        if self.m == 1:
+            return terms.sum(keepdims=True)
+        return terms if self.index is None else jax.ops.segment_sum(terms, self.index, self.m)
+
+    def spread(self, x: jax.Array) -> jax.Array:
+        """Hands each matrix's number to its entries."""
+        return x if self.index is None or self.m == 1 else x.at[self.index].get(mode="clip")
+
+    def _to_positions(self, terms: jax.Array) -> jax.Array:
+        if self.place is None:
+            return terms
+        return jax.ops.segment_sum(terms, self.place, self.pattern.size)
+
+    def _to_entries(self, numbers: jax.Array) -> jax.Array:
+        return numbers if self.place is None else take(numbers, self.place)
+
+    def at(self, x: jax.Array) -> Matrix:
+        return self.pattern.matrix(self._to_positions(self.spread(x) * self.values))
+
+    def adjoint(self, factor: jax.Array) -> jax.Array:
+        return self.total(self.values * self._to_entries(self.pattern.sample(factor)))
+
+    def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        terms = self.values * self._to_entries(self.pattern.sample(factor))
+        values = terms if self.index is None else careful_sum(terms, self.total, self.spread)[0]
+        # An entry of U Uᵀ can cancel to nothing, and still carries the rounding of its terms.
+        lengths = jnp.linalg.norm(factor, axis=1, keepdims=True)
+        size = self.total(jnp.abs(self.values) * self._to_entries(self.pattern.sample(lengths)))
+        return values, relative_error(factor.shape[1], size) * size
+
+    def rounding(self, x: jax.Array) -> jax.Array:
+        sizes = self._to_positions(jnp.abs(self.spread(x) * self.values))
+        return relative_error(self.overlap, x) * self.pattern.largest_row_sum(sizes)
+
+    def norms(self) -> jax.Array:
+        largest = positive(jnp.abs(self.values).max(initial=0))
+        weights = self._to_entries(self.pattern.multiplicity(self.values))
+        return largest * jnp.sqrt(self.total(weights * (self.values / largest) ** 2))
+
+    def work(self, rank: int) -> float:
+        return 8 * self.values.shape[-1] + self.pattern.work(rank)
+
+    def valid(self) -> jax.Array:
+        known = True if self.index is None else ((self.index >= 0) & (self.index < self.m)).all()
+        return super().valid() & self.pattern.in_range() & known
+
+
+def _structure(
+    m: int, index: np.ndarray, rows: np.ndarray, cols: np.ndarray, values: Any
+) -> Structure:
+    """The structure of entries at distinct positions."""
+    counts = np.bincount(index, minlength=m)
+    single = (counts == 1).all()
+    if is_concrete(values):
+        values, shared = np.asarray(values), np.zeros(m)
+        shared[index] = values
+        uniform = shared.all() and (shared[index] == values).all()
+    else:
+        uniform = single
+    if uniform and (rows == cols).all():
+        return "diagonal"
+    return "off_diagonal" if uniform and single and (rows != cols).all() else "general"

@@ -1,0 +1,154 @@
+"""The problem: minimise λ_max(B + Σ x_j A_j) + c·x over x in a domain."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsmp._arrays import all_finite, as_real, float_dtype, is_float, to_array, to_dtype
+from jaxsmp._pytree import assign, is_concrete, pytree, replace
+from jaxsmp.domains import Domain, Simplex
+from jaxsmp.linalg.basics import inner
+from jaxsmp.operators import Operator
+from jaxsmp.operators.convert import as_family, as_matrix
+from jaxsmp.operators.matrix import Matrix
+
+
+@pytree
+class Problem:
+    """Minimise λ_max(M(x)) + c·x over x in `domain`, where M(x) = B + Σ x_j A_j.
+
+    Args:
+        A: an (m, n, n) array, a sequence of dense or sparse matrices, or an operator.
+        B: a dense or sparse (n, n) matrix, or an operator with m = 1. Zero by default.
+        c: an (m,) vector. Zero by default.
+        domain: the feasible set; the unit simplex by default.
+        smoothing: μ > 0 replaces λ_max(M) by μ·log Tr exp(M/μ).
+        regularization: ρ > 0 adds ρ·Σ x log x on a `Simplex`, and ρ·‖x‖²/2 elsewhere.
+
+    Concrete data is checked here. Bad traced data gives `Status.INVALID_INPUT` instead.
+    """
+
+    A: Operator
+    B: Operator | None
+    c: jax.Array
+    domain: Domain
+    smoothing: jax.Array | None
+    regularization: jax.Array | None
+    _offset: Matrix | None  # B, assembled by `prepared`
+
+    def __init__(
+        self,
+        A: Any,
+        B: Any = None,
+        c: Any = None,
+        domain: Domain = Simplex(),  # noqa: B008
+        *,
+        smoothing: Any = None,
+        regularization: Any = None,
+    ) -> None:
+        family, offset = as_family("A", A), None if B is None else as_matrix("B", B)
+        if offset is not None and offset.n != family.n:
+            raise ValueError(
+                f"B has order {offset.n}, but the matrices of A have order {family.n}; "
+                "give them the same order."
+            )
+        costs = np.zeros(family.m, int) if c is None else as_real("c", c)
+        if costs.shape != (family.m,):
+            raise ValueError(
+                f"c must have shape ({family.m},), one entry for each matrix of A, but has "
+                f"{costs.shape}."
+            )
+        if not isinstance(domain, Domain):
+            raise TypeError(f"domain must be a Domain such as Simplex(), but is {domain!r}.")
+        if jax.tree_util.all_leaves([domain]):
+            raise TypeError(
+                f"domain must be a pytree: decorate {type(domain).__name__} with "
+                "jax.tree_util.register_dataclass."
+            )
+        domain.check(family.m)
+        # Integer arrays and lists of Python numbers adapt to the floating data.
+        pairs = (A, family), (B, offset), (c, costs)
+        typed = [converted for given, converted in pairs if _sets_dtype(given)]
+        dtype = float_dtype(typed)
+        assign(
+            self,
+            A=to_dtype(family, dtype),
+            B=to_dtype(offset, dtype),
+            c=to_array(costs, dtype),
+            domain=to_dtype(domain, dtype),
+            smoothing=_strength("smoothing", smoothing, dtype),
+            regularization=_strength("regularization", regularization, dtype),
+            _offset=None,
+        )
+
+    @property
+    def n(self) -> int:
+        """The order of the matrices."""
+        return self.A.n
+
+    @property
+    def m(self) -> int:
+        """The length of x."""
+        return self.A.m
+
+    @property
+    def dtype(self) -> Any:
+        """The floating-point type of the data and of the solution."""
+        return self.c.dtype
+
+    def matrix(self, x: jax.Array) -> Matrix:
+        """M(x). Multiply it with an (n, r) block by `@`, or call its `dense()`."""
+        return self.A.at(x) if self.B is None else self.offset() + self.A.at(x)
+
+    def offset(self) -> Matrix:
+        """B, assembled."""
+        if self.B is None:
+            return Matrix(self.n, diag=jnp.zeros(self.n, self.dtype))
+        return self.B.at(jnp.ones(1, self.dtype)) if self._offset is None else self._offset
+
+    def gradient(self, factor: jax.Array) -> jax.Array:
+        """A*(Y) + c for Y = U Uᵀ: the gradient of the saddle function in x."""
+        return self.A.adjoint(factor) + self.c
+
+    def cost(self, x: jax.Array) -> jax.Array:
+        """The part of the objective beside the eigenvalue: c·x and the regularization."""
+        if self.regularization is None:
+            return inner(self.c, x)
+        return inner(self.c, x) + self.regularization * self.domain.penalty(x)
+
+    def prox(self, point: jax.Array, weights: jax.Array) -> jax.Array:
+        """The x in the domain with the least Σ weights·(x − point)²/2 + the regularization."""
+        if self.regularization is None:
+            return self.domain.project_in(point, weights)
+        return self.domain.penalised_project(point, weights, self.regularization)
+
+    def prepared(self) -> "Problem":
+        """The same problem with B assembled once, for use in a loop."""
+        return self if self.B is None else replace(self, _offset=self.offset())
+
+    def valid(self) -> jax.Array:
+        """Whether the data is finite and symmetric, and the domain is not empty."""
+        valid = self.A.valid() & self.domain.valid(self.m) & all_finite(self.c)
+        if self.B is not None:
+            valid &= self.B.valid()
+        for strength in self.smoothing, self.regularization:
+            if strength is not None:
+                valid &= jnp.isfinite(strength) & (strength > 0)
+        return valid
+
+
+def _sets_dtype(given: Any) -> bool:
+    parts = jax.tree.leaves(given) if isinstance(given, list | tuple | Operator) else [given]
+    return any(hasattr(part, "dtype") and is_float(part.dtype) for part in parts)
+
+
+def _strength(name: str, value: Any, dtype: Any) -> jax.Array | None:
+    """A smoothing or regularization as an array; None when it is absent or a concrete zero."""
+    if value is None:
+        return None
+    number = as_real(name, value)
+    if number.ndim or (is_concrete(number) and float(number) < 0):
+        raise ValueError(f"{name} must be one positive number, or None, but is {value}.")
+    return None if is_concrete(number) and float(number) == 0 else to_array(number, dtype)

@@ -1,0 +1,119 @@
+"""The one compiled loop that runs every solver: a `scan` of steps, then a check, repeated."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxsmp._pytree import replace, select
+from jaxsmp.problem import Problem
+from jaxsmp.progress import draw_progress
+from jaxsmp.solution import Solution
+from jaxsmp.solvers.base import Candidate, Solver
+from jaxsmp.solvers.check import RUNNING, Limits, Record, Tolerance, check, new_record
+
+
+class Options(NamedTuple):
+    """The static options of a run."""
+
+    max_steps: int
+    early_stopping: bool = True
+    progress: bool = False
+
+
+class Run(NamedTuple):
+    """All that a run carries beside its solver's state."""
+
+    record: Record
+    key: jax.Array
+    checked: jax.Array  # False while a warm start still waits for its own check.
+
+
+@jax.jit
+def start(
+    problem: Problem, solver: Solver, key: jax.Array, tolerance: Tolerance, warm: Solution | None
+) -> tuple[Any, Run]:
+    """The solver's first state, and an empty record."""
+    problem = problem.prepared()
+    init_key, probe_key, key = jax.random.split(key, 3)
+    state = solver.init(problem, init_key, warm)
+    candidate = solver.candidate(problem, state)
+    record = new_record(problem, candidate, tolerance, probe_key, solver.steps_in_init())
+    return state, Run(record, key, jnp.asarray(warm is None))
+
+
+def _take_steps(
+    problem: Problem, solver: Solver, state: Any, key: jax.Array, count: jax.Array | None
+) -> Any:
+    """One round of steps, or only its first `count`."""
+
+    def step(state: Any, numbered_key: tuple[jax.Array, jax.Array]) -> tuple[Any, None]:
+        number, key = numbered_key
+        if count is None:
+            return solver.step(problem, state, key), None
+        return lax.cond(
+            number < count, lambda: solver.step(problem, state, key), lambda: state
+        ), None
+
+    length = solver.round_length()
+    return lax.scan(step, state, (jnp.arange(length), jax.random.split(key, length)))[0]
+
+
+@partial(jax.jit, static_argnames="options", donate_argnames="state")
+def advance(
+    problem: Problem,
+    solver: Solver,
+    state: Any,
+    run: Run,
+    tolerance: Tolerance,
+    warm: Candidate | None,
+    pause_at: jax.Array,
+    options: Options,
+) -> tuple[Any, Run]:
+    """Go on until the run ends, or until the first check at `pause_at` steps or more.
+
+    Without early stopping there is no pause, and all the rounds are one `scan`.
+    """
+    problem = problem.prepared()
+    length = solver.round_length()
+    limits = Limits(options.max_steps, solver.patience(), options.early_stopping)
+    rounds, rest = divmod(options.max_steps - solver.steps_in_init(), length)
+    whole_rounds_only = rounds > 0 and rest == 0 and warm is None
+
+    def one_round(carry: tuple[Any, Run]) -> tuple[Any, Run]:
+        state, (record, key, checked) = carry
+        key, step_key, check_key = jax.random.split(key, 3)
+        steps = record.solution.steps
+        count = jnp.where(checked, jnp.minimum(length, options.max_steps - steps), 0)
+        state = _take_steps(problem, solver, state, step_key, None if whole_rounds_only else count)
+        record = record._replace(solution=replace(record.solution, steps=steps + count))
+        candidate = solver.candidate(problem, state)
+        if warm is not None and candidate.mean is None:
+            x, factor = select(checked, (candidate.x, candidate.factor), (warm.x, warm.factor))
+            candidate = candidate._replace(x=x, factor=factor)
+        own_rule = tolerance.atol + solver.absolute_tolerance(problem, state)
+        record, feedback = check(
+            problem, record, candidate, tolerance._replace(atol=own_rule), limits, check_key
+        )
+        if options.progress:
+            jax.debug.callback(draw_progress, *progress_figures(record))
+        return solver.review(problem, state, feedback), Run(record, key, jnp.asarray(True))
+
+    def going(carry: tuple[Any, Run]) -> jax.Array:
+        solution = carry[1].record.solution
+        return (solution.status_code == RUNNING) & (solution.steps < pause_at)
+
+    if options.early_stopping:
+        return lax.while_loop(going, one_round, (state, run))
+    rounds = max(1, rounds + (rest > 0) + (warm is not None))
+    return lax.scan(lambda carry, _: (one_round(carry), None), (state, run), length=rounds)[0]
+
+
+def progress_figures(record: Record) -> tuple[jax.Array, ...]:
+    """The arguments of `draw_progress`."""
+    solution = record.solution
+    history = solution.history
+    ends = history.lower, history.value
+    return solution.steps, *ends, record.goal, solution.status_code != RUNNING

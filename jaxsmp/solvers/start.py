@@ -1,0 +1,102 @@
+"""Where the solvers that carry a factor begin: its rank, the first points, the spectral width."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp._arrays import as_size
+from jaxsmp.certificate.fixed_diagonal import has_structure
+from jaxsmp.linalg.basics import dot, inner, normalise, positive
+from jaxsmp.linalg.power import spectral_norm
+from jaxsmp.problem import Problem
+from jaxsmp.scales import Scales
+from jaxsmp.solution import Solution
+from jaxsmp.solvers.base import Plan
+
+_FACTOR_ENTRIES = 2**24  # A first factor has no more entries than this, where its rank allows.
+
+
+def safe_rank(problem: Problem) -> int:
+    """A rank that always suffices: r(r + 1)/2 > m + 1 (Barvinok, Pataki), or n with smoothing."""
+    if problem.smoothing is not None:
+        return problem.n
+    return min(problem.n, math.isqrt(2 * problem.m + 2) + 1)
+
+
+def choose_rank(problem: Problem, plan: Plan | None, wanted: int | None) -> int:
+    """The rank to start with; `wanted` if the user gave one."""
+    if wanted is not None:
+        return min(as_size("rank", wanted), problem.n)
+    rank = safe_rank(problem)
+    if problem.smoothing is None:
+        rank += 2  # Spare columns remove the slow approach to a barely sufficient rank.
+        if has_structure(problem, "diagonal"):
+            # With a fixed diagonal, the error of rank r falls quickly with r whatever m is.
+            rank = min(rank, 8 * round(math.log2(problem.n + 16) / 4))
+        rank = min(4 * math.ceil(rank / 4), max(8, 8 * (_FACTOR_ENTRIES // (8 * problem.n))))
+    return min(problem.n, max(rank, (plan and plan.warm_rank) or 1))
+
+
+def grown_rank(problem: Problem, rank: int) -> int | None:
+    """The next rank to try after a stall, if a larger one can help."""
+    return None if rank >= safe_rank(problem) else min(2 * rank, safe_rank(problem) + 2, problem.n)
+
+
+def fit_rank(factor: jax.Array, rank: int) -> jax.Array:
+    """The factor padded with zero columns, or cut to its leading directions."""
+    if factor.shape[1] <= rank:
+        return jnp.pad(factor, ((0, 0), (0, rank - factor.shape[1])))
+    return dot(factor, jnp.linalg.eigh(dot(factor.T, factor))[1][:, -rank:])
+
+
+def usable_point(
+    problem: Problem, warm: Solution, x: jax.Array, factor: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The warm start's x, moved into the domain, and its factor; the given ones if it failed."""
+    usable = jnp.isfinite(warm.x).all() & jnp.isfinite(warm.factor).all() & warm.factor.any()
+    x = jnp.where(usable, warm.x.astype(x.dtype), x)
+    # Weights of 1/x² move each entry in proportion, so tiny entries for large A_j stay tiny.
+    shares = jnp.maximum(jnp.abs(x) / positive(jnp.abs(x).max()), 1e-8)
+    x = problem.domain.project_in(x, problem.domain.metric(shares**-2))
+    spare = fit_rank(factor, warm.factor.shape[1])
+    return x, jnp.where(usable, warm.factor.astype(x.dtype), spare)
+
+
+def first_point(
+    problem: Problem, scales: Scales, key: jax.Array, rank: int, warm: Solution | None
+) -> tuple[jax.Array, jax.Array]:
+    """The x that makes A(x) smallest and a Gaussian factor of unit norm, or the warm start."""
+    weights = (scales.metric / scales.metric.max()) ** 2
+    x = problem.domain.project_in(jnp.zeros_like(weights), weights)
+    sample = normalise(jax.random.normal(key, (problem.n, rank), problem.dtype))
+    if warm is None:
+        return x, sample
+    x, factor = usable_point(problem, warm, x, sample)
+    # Columns that have died out would never grow back, and new data may need them.
+    return x, normalise(normalise(fit_rank(factor, rank)) + 1e-3 * sample)
+
+
+class Width(NamedTuple):
+    """The distance from the mean ⟨M, Y⟩ to the far end of the spectrum, and its eigenvector."""
+
+    value: jax.Array
+    vector: jax.Array
+
+
+def first_width(
+    problem: Problem, scales: Scales, x: jax.Array, factor: jax.Array, key: jax.Array
+) -> Width:
+    """The spectral width at the start, or a stand-in where M(x) is a multiple of the identity."""
+    matrix = problem.matrix(x)
+    probe = jax.random.normal(key, (problem.n, 1), problem.dtype)
+    centre = matrix.diagonal().mean()
+    width, vector = spectral_norm(lambda v: matrix @ v - centre * v, probe, rtol=0.03)
+    typical = scales.norms.min() / problem.n**0.5
+    if problem.domain.bounded:
+        reach = problem.domain.linear_min(scales.norms) + problem.domain.linear_min(-scales.norms)
+        typical *= jnp.abs(reach) / scales.norms.sum() + inner(jnp.abs(x), jnp.ones_like(x))
+    degenerate = width <= 1e-5 * jnp.abs(centre)
+    width = jnp.where(degenerate, jnp.where(typical > 0, typical, 1), 2 * width)
+    return Width(width if problem.smoothing is None else width + 4 * problem.smoothing, vector)
