@@ -1,0 +1,138 @@
+"""Semidefinite programs whose Y has a known or bounded trace.
+
+If Tr Y = a, then max ⟨F_0, Y⟩ over ⟨F_i, Y⟩ = b_i equals min λ_max(a·F_0 − Σ x_i F_i) + b·x/a.
+A bound Tr Y <= a becomes an equation with one more row and column, of zeros.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsmp._arrays import as_real
+from jaxsmp._pytree import pytree, static
+from jaxsmp.api import solve
+from jaxsmp.applications.sdp_trace import identity_weights
+from jaxsmp.domains import Reals
+from jaxsmp.operators import Sparse
+from jaxsmp.problem import Problem
+from jaxsmp.sdp import SDP
+from jaxsmp.solution import Interrupted, Solution
+
+_TIGHT = 0.99  # The share of a trace bound from which it counts as used up.
+
+
+@pytree
+class SDPResult:
+    """Bounds on max ⟨F_0, Y⟩, which is also min b·x over Σ x_i F_i ⪰ F_0.
+
+    Attributes:
+        lower, upper: enclose the optimum; `lower` is an estimate unless `solution.certified`.
+        x: (m,). With a constant trace it is feasible for the minimisation, with b·x = upper.
+        factor: (n, r), with Y = factor·factorᵀ on the diagonal blocks.
+        trace: the trace of Y that the constraints imply, or the bound that was given.
+        trace_is_bound: whether the answer holds only under Tr Y <= trace.
+        tight: whether Y uses that bound up, so that a larger one may give a larger optimum.
+    """
+
+    lower: jax.Array
+    upper: jax.Array
+    x: jax.Array
+    factor: jax.Array
+    trace: float = static()
+    trace_is_bound: bool = static()
+    tight: jax.Array
+    solution: Solution
+
+
+class _Model(NamedTuple):
+    problem: Problem
+    trace: float
+    weights: np.ndarray | None  # Σ w_i F_i = I, if the trace is constant.
+    kept: np.ndarray  # The constraints that the problem has a variable for.
+
+
+def _trace(data: SDP, weights: np.ndarray | None, bound: float | None) -> float:
+    if bound is not None and not 0 < float(as_real("trace_bound", bound)):
+        raise ValueError(f"trace_bound must be positive, but is {bound}.")
+    if weights is None:
+        if bound is None:
+            raise ValueError(
+                "The constraints do not fix the trace of Y, and jaxsmp needs it to be bounded. "
+                "Give a number that Tr Y does not exceed at an optimum, as trace_bound "
+                "(--trace-bound on the command line), or use a general SDP solver."
+            )
+        return float(bound)
+    trace = float(weights @ data.b)
+    if trace <= 1e-12 * (np.abs(weights) @ np.abs(data.b)):
+        raise ValueError(
+            f"The constraints fix Tr Y = {trace:.6g}, so no Y ⪰ 0 other than zero can meet them. "
+            "Check the signs of the right-hand sides."
+        )
+    if bound is not None and bound < trace * (1 - 1e-12):
+        raise ValueError(
+            f"The constraints fix Tr Y = {trace:.6g}, above the trace bound {bound:g}; omit it."
+        )
+    return trace
+
+
+def _restating(data: SDP, trace: float) -> np.ndarray:
+    """Which constraints only say Tr Y = trace again."""
+    count = np.bincount(data.matrix, minlength=data.m + 1)[1:]
+    wanted = np.append(np.nan, data.b / trace)[data.matrix]
+    fits = (data.rows == data.cols) & np.isclose(data.values, wanted, rtol=1e-12, atol=0)
+    return (count == data.n) & (np.bincount(data.matrix[fits], minlength=data.m + 1)[1:] == count)
+
+
+def _model(data: SDP, trace_bound: float | None) -> _Model:
+    if not isinstance(data, SDP):
+        raise TypeError("data must be an SDP, such as jaxsmp.io.read_sdpa returns.")
+    stored = data.values != 0
+    entries = (part[stored] for part in (data.matrix, data.rows, data.cols, data.values))
+    data = SDP(data.block_sizes, np.asarray(data.b, float), *entries)
+    weights = identity_weights(data)
+    trace, n = _trace(data, weights, trace_bound), data.n + (weights is None)
+    keep = np.ones(data.m, bool) if weights is None else ~_restating(data, trace)
+    keep[0] |= not keep.any()
+
+    def family(m: int, chosen: np.ndarray, index: np.ndarray, scale: float) -> Sparse:
+        positions = data.rows[chosen], data.cols[chosen]
+        return Sparse(n, m, index[chosen], *positions, scale * data.values[chosen])
+
+    renumbered = np.append(0, np.cumsum(keep) - 1)[data.matrix]
+    A = family(int(keep.sum()), np.append(False, keep)[data.matrix], renumbered, -1.0)
+    B = family(1, data.matrix == 0, data.matrix, trace)
+    return _Model(Problem(A, B, data.b[keep] / trace, Reals()), trace, weights, np.flatnonzero(keep))
+
+
+def sdp_problem(data: SDP, trace_bound: float | None = None) -> Problem:
+    """The eigenvalue problem with the same optimum as the SDP."""
+    return _model(data, trace_bound).problem
+
+
+def sdp(
+    data: SDP, key: jax.Array, trace_bound: float | None = None, **solve_options: Any
+) -> SDPResult:
+    """Solve an SDP. `trace_bound` is needed when the constraints do not fix Tr Y."""
+    model = _model(data, trace_bound)
+    bounded = model.weights is None
+
+    @jax.jit
+    def answer(solution: Solution, costs: jax.Array) -> tuple[jax.Array, ...]:
+        x = jnp.zeros(data.m, costs.dtype).at[model.kept].set(solution.x)
+        if model.weights is not None:
+            x += (solution.value - costs @ solution.x) * model.weights.astype(x.dtype)
+        factor = solution.factor[: data.n]
+        tight = bounded & (jnp.sum(factor**2) >= _TIGHT)
+        return x / model.trace, factor * model.trace**0.5, tight
+
+    def result(solution: Solution) -> SDPResult:
+        x, factor, tight = answer(solution, model.problem.c)
+        bounds = solution.lower, solution.value
+        return SDPResult(*bounds, x, factor, model.trace, bounded, tight, solution)
+
+    try:
+        return result(solve(model.problem, key, **solve_options))
+    except Interrupted as stop:
+        raise Interrupted(stop.solution, result(stop.solution)) from None
