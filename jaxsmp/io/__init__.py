@@ -1,6 +1,19 @@
 """Files: semidefinite programs, graphs, tables, arrays and saved solutions."""
 
-from jaxsmp.io.errors import FileFormatError
+from jaxsmp.io.errors import FileFormatError, FileWarning
+from jaxsmp.io.formats import read_arrays, read_graph
 from jaxsmp.io.sdpa import read_sdpa, write_sdpa
+from jaxsmp.io.solution_file import load_solution, save_solution
+from jaxsmp.io.table import read_table
 
-__all__ = ["FileFormatError", "read_sdpa", "write_sdpa"]
+__all__ = [
+    "FileFormatError",
+    "FileWarning",
+    "load_solution",
+    "read_arrays",
+    "read_graph",
+    "read_sdpa",
+    "read_table",
+    "save_solution",
+    "write_sdpa",
+]

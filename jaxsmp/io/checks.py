@@ -18,14 +18,14 @@ def header_count(header: Lines, word: str, what: str, limit: int, least: int = 1
     return int(count)
 
 
-def check_length(header: Lines, body: Lines, claimed: int, what: str) -> None:
-    """Refuse a `body` that has not the number of lines that its `header` claims."""
-    cause = f"the header on line {header.numbers[0]} claims {claimed} {what}, but there"
+def check_complete(header: Lines, body: Lines, claimed: int, what: str) -> None:
+    """Refuse a `body` of fewer lines than the first line of `header` claims."""
     if len(body) < claimed:
-        cause += f" are only {len(body)}; the file is truncated, or the header is wrong"
-        raise (body or header).error(len(body), cause)
-    if len(body) > claimed:
-        raise body.error(claimed, f"{cause} are {len(body)}; correct the header")
+        raise (body or header[:1]).error(
+            len(body),
+            f"the file ends after {len(body)} {what}, but line {header.numbers[0]} claims "
+            f"{claimed}; the file is truncated, or its header is wrong",
+        )
 
 
 def indices(

@@ -1,6 +1,8 @@
 """What a reader raises, and the sizes above which it refuses a file."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 
 FilePath = str | os.PathLike[str]
 
@@ -24,6 +26,22 @@ class FileFormatError(ValueError):
         return f"{place}: {self.cause}"
 
 
+class FileWarning(UserWarning):
+    """A file was read, under an assumption that its owner may want to check."""
+
+
 def excerpt(text: str) -> str:
     """Quote a piece of a file in a message: short, and with no control characters."""
     return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+@contextlib.contextmanager
+def damaged(path: FilePath, kind: str) -> Iterator[None]:
+    """Report whatever another library's parser raises, which is many things, as a bad file."""
+    try:
+        yield
+    except FileFormatError:
+        raise
+    except Exception as error:
+        cause = f"not a valid {kind} file; it may be truncated or damaged ({str(error)[:200]})"
+        raise FileFormatError(path, cause) from error

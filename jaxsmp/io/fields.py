@@ -14,7 +14,12 @@ from jaxsmp.io.errors import excerpt
 from jaxsmp.io.numerals import decimal_mark, is_number, to_float
 from jaxsmp.io.text import Lines
 
+MAX_TITLES = 10
+"""Most lines of free text above the data."""
+
 _QUOTED = re.compile(r'"[^"]*"')
+_HEADER_FIELD = re.compile(r'[^\s,;|"]+')
+_STARTS_WITH_NUMBER = re.compile(r'["{(]?\s*[+-]?\d')
 
 
 @dataclass(frozen=True)
@@ -26,11 +31,16 @@ class Cells:
     words: list[str]
     codes: np.ndarray
 
+    def distinct(self, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
+        """The codes that occur in `columns`, and their words."""
+        codes = np.sort(self.codes[:, list(columns)], axis=None)
+        used = codes[np.diff(codes, prepend=-1) != 0]
+        return used, [self.words[code] for code in used.tolist()]
+
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """The finite numbers in `columns`, of shape (rows, len(columns))."""
         codes = self.codes[:, list(columns)]
-        used = np.flatnonzero(np.bincount(codes.ravel(), minlength=len(self.words)))
-        words = [self.words[code] for code in used.tolist()]
+        used, words = self.distinct(columns)
         mark = decimal_mark(words, self.delimiter)
         values = np.zeros(len(self.words))
         values[used] = [to_float(word, mark) for word in words]
@@ -57,23 +67,42 @@ def find_delimiter(lines: Lines) -> str | None:
 
 
 def split_fields(lines: Lines, delimiter: str | None) -> Iterator[list[str]]:
-    """The fields of each line, unquoted, without the empty ones that end it."""
+    """The fields of each line, unquoted."""
     for index, line in enumerate(lines.text):
         if '"' not in line:
-            fields = line.split(delimiter)
-        else:
-            spaced = line if delimiter else line.replace("\t", " ")
-            try:
-                fields = next(
-                    csv.reader([spaced], delimiter=delimiter or " ", skipinitialspace=True)
-                )
-            except csv.Error as error:
-                raise lines.error(index, f"the quotes cannot be read ({error})") from None
-            if line.count('"') % 2 and line.startswith('"' + fields[-1], -len(fields[-1]) - 1):
-                raise lines.error(index, "a quote is never closed; keep each row on one line")
-        while fields and not fields[-1].strip():
-            fields.pop()
+            yield line.split(delimiter)
+            continue
+        # The reader takes the second line only if a quote is still open at the end of the first.
+        text = [line if delimiter else line.replace("\t", " "), ""]
+        reader = csv.reader(text, delimiter=delimiter or " ", skipinitialspace=True)
+        try:
+            fields = next(reader)
+        except csv.Error as error:
+            raise lines.error(index, f"the quotes cannot be read ({error})") from None
+        if reader.line_num > 1:
+            raise lines.error(index, "a quote is never closed; keep each row on one line")
         yield fields
+
+
+def filled(fields: list[str]) -> list[str]:
+    """`fields`, stripped, without the empty ones that a spreadsheet leaves at the end."""
+    words = [field.strip() for field in fields]
+    while words and not words[-1]:
+        words.pop()
+    return words
+
+
+def first_fields(lines: Lines) -> list[str]:
+    """The fields of the first line, judged by itself: for a header among other kinds of line."""
+    return _HEADER_FIELD.findall(lines.text[0]) if lines else []
+
+
+def after_titles(lines: Lines) -> Lines:
+    """`lines` from the first that starts with a number, if only a few titles precede it."""
+    for start in range(min(MAX_TITLES + 1, len(lines))):
+        if _STARTS_WITH_NUMBER.match(lines.text[start]):
+            return lines[start:] if start else lines
+    return lines
 
 
 def read_cells(lines: Lines, delimiter: str | None, width: int, layout: str) -> Cells:
@@ -81,13 +110,15 @@ def read_cells(lines: Lines, delimiter: str | None, width: int, layout: str) -> 
 
     def rows() -> Iterator[list[str]]:
         for index, fields in enumerate(split_fields(lines, delimiter)):
-            if len(fields) != width:
-                found = f"found {len(fields)} in {excerpt(lines.text[index])}"
-                hint = "; is the file truncated?" * (
-                    index == len(lines) - 1 and len(fields) < width
-                )
-                raise lines.error(index, f"expected {width} fields ({layout}), {found}{hint}")
-            yield fields
+            if len(fields) == width:
+                yield fields
+            elif len(filled(fields)) <= width < len(fields):
+                yield fields[:width]
+            else:
+                cause = f"expected {width} fields ({layout}), found {len(filled(fields))}"
+                is_cut = index == len(lines) - 1 and len(fields) < width
+                hint = "; is the file truncated?" if is_cut else ""
+                raise lines.error(index, f"{cause} in {excerpt(lines.text[index])}{hint}")
 
     # Each distinct word is stored and converted once, which keeps large files small and quick.
     code_of: dict[str, int] = defaultdict(itertools.count().__next__)
@@ -99,14 +130,18 @@ def read_numbers(lines: Lines, width: int, layout: str) -> np.ndarray:
     """Lines of `width` finite numbers, as an array of shape (len(lines), width)."""
     if not lines:
         return np.zeros((0, width))
-    try:
-        table = np.loadtxt(lines.text, comments=None, ndmin=2)
-        if table.shape == (len(lines), width) and np.isfinite(table).all():
-            return table
-    except ValueError:
-        pass
-    # NumPy's parser is the fastest, but knows one spelling of a number and no line numbers.
+    if (table := plain_numbers(lines, None, width)) is not None:
+        return table
     return read_cells(lines, find_delimiter(lines), width, layout).numbers(range(width))
+
+
+def plain_numbers(lines: Lines, delimiter: str | None, width: int) -> np.ndarray | None:
+    """The quick way, which knows one spelling of a number and no line numbers; None if it fails."""
+    try:
+        table = np.loadtxt(lines.text, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if table.shape == (len(lines), width) and np.isfinite(table).all() else None
 
 
 def _spaced_numbers(line: str, delimiter: str) -> bool:

@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 
 _RESPELL = str.maketrans("\u2212\u2013dD\u00a0\u202f\u2009\u2019'", "--ee     ")
+# The full-width forms of East Asian keyboards.
+_RESPELL |= {0xFEE0 + ord(sign): ord(sign) for sign in "0123456789.+-"}
+_MISSING = re.compile(r"n/?a|nan|[+-]?inf(inity)?|null|none|\?|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -20,6 +23,11 @@ def is_number(word: str) -> bool:
     """Whether `word` is a number under either decimal mark. "nan" and "inf" are not."""
     word = word.strip().translate(_RESPELL)
     return not word.endswith(",") and any(p.fullmatch(word) for p in _PATTERNS.values())
+
+
+def is_missing(word: str) -> bool:
+    """Whether `word` is what R, pandas or a spreadsheet writes in place of a number."""
+    return _MISSING.fullmatch(word) is not None
 
 
 def decimal_mark(words: Iterable[str], delimiter: str | None) -> str | None:

@@ -9,13 +9,14 @@ import numpy as np
 from jaxsmp.io.atomic import write_text
 from jaxsmp.io.checks import first_occurrence, header_count, indices
 from jaxsmp.io.errors import MAX_ORDER, FilePath, excerpt
-from jaxsmp.io.fields import read_numbers
+from jaxsmp.io.fields import after_titles, read_numbers
 from jaxsmp.io.numerals import is_number, to_float
 from jaxsmp.io.text import Lines, read_lines
 from jaxsmp.sdp import SDP
 
 _PUNCTUATION = str.maketrans(",;(){}[]", " " * 8)
 _MARKER = re.compile(r"\*\s*(INTEGER|RANK1)[\s,;]*$")
+_COUNT = re.compile(r"\d+[\s,;]*($|=)")
 _ENTRY = re.compile(r"\d+(\s+[1-9]\d*){3}\s+[^\s})]+$")
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -43,9 +44,17 @@ def write_sdpa(path: FilePath, sdp: SDP) -> None:
     write_text(path, (" ".join(map(str, row)) + "\n" for row in itertools.chain(header, entries)))
 
 
+def is_sdpa(lines: Lines) -> bool:
+    """Whether the file starts with two lines of one count each, as no graph or table does."""
+    head = after_titles(lines[:1000].without('"', "*", "#")).text
+    counts = [_COUNT.match(line) is not None for line in head]
+    is_column = len(head) > 4 and all(counts)
+    return counts[:2] == [True, True] and not is_column
+
+
 def parse_sdpa(lines: Lines) -> SDP:
     """The program in the lines of an SDPA file."""
-    lines = _without_comments(lines)
+    lines = after_titles(_without_comments(lines))
     if len(lines) < 4:
         cause = "the file ends within the SDPA header (m, the blocks, their sizes, the objective)"
         raise lines.error(len(lines), cause)

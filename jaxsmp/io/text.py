@@ -4,6 +4,8 @@ import codecs
 import gzip
 import io
 import itertools
+import re
+import warnings
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxsmp.io import errors
-from jaxsmp.io.errors import FileFormatError, FilePath
+from jaxsmp.io.errors import FileFormatError, FilePath, FileWarning
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -21,6 +23,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -61,6 +66,19 @@ class Lines:
         line = int(self.numbers[min(index, len(self) - 1)]) if len(self) else None
         return FileFormatError(self.path, cause, line)
 
+    def warn(self, index: int, cause: str) -> None:
+        """Warn about the line `index` of these."""
+        warnings.warn(str(self.error(index, cause)), FileWarning, stacklevel=2)
+
+    def warn_if_garbled(self, names: Iterable[str]) -> None:
+        """Warn if `names`, which the user will see again, depend on a guessed code page."""
+        for name in names if self.guessed_encoding else ():
+            if not name.isascii():
+                cause = f"the file is not Unicode, and a name reads as {errors.excerpt(name)}"
+                remedy = "if that is wrong, name the code page with --encoding"
+                warnings.warn(f"{self.path}: {cause}; {remedy}", FileWarning, stacklevel=2)
+                return
+
 
 def read_bytes(path: FilePath) -> bytes:
     """The content of a file, decompressed if it is gzip. Reads it once, so a pipe will do."""
@@ -91,7 +109,7 @@ def split_lines(path: FilePath, data: bytes, encoding: str | None = None) -> Lin
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     stripped = [line.strip() for line in text.split("\n")]
     lines = Lines(path, stripped, np.arange(1, len(stripped) + 1), guessed)
-    lines = lines.where(line.strip(',;" \t') for line in stripped)
+    lines = lines.where(line.strip(',;"` \t') for line in stripped)
     if not lines:
         raise FileFormatError(path, "the file is empty")
     return lines
@@ -119,10 +137,11 @@ def _decode(path: FilePath, data: bytes, encoding: str | None) -> tuple[str, boo
             cause = f"the text is truncated, or is not {encoding} ({error})"
             raise FileFormatError(path, cause) from None
     # Digits and separators are the same in every legacy code page; only names can differ.
-    try:
-        return data.decode("cp1252"), True
-    except UnicodeError:
-        return data.decode("latin-1"), True
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", text))
+    if len(re.findall("[^\x00-\x7f]", text)) < 2 * strays:
+        text = data.decode("ascii", "surrogateescape")
+    return text.translate(_WINDOWS_1252), True
 
 
 def _marked_encoding(data: bytes) -> str | None:
