@@ -14,7 +14,7 @@ from jaxsmp.io.node_weights import weights_by_node
 from jaxsmp.io.text import Lines
 
 _PROBLEM_LINE = re.compile(r"p[\s,;]+[a-z]+[\s,;]+\S+?[\s,;]+[^\s,;]", re.IGNORECASE)
-_COMMENTS = ("c", "C", "#", "%")
+_COMMENTS = "cC#%"
 
 
 def is_dimacs(lines: Lines) -> bool:
@@ -27,13 +27,13 @@ def parse_dimacs(lines: Lines) -> Graph:
     start = _problem_line(lines)
     if start is None:
         raise lines.error(0, "a DIMACS file needs a line 'p edge NODES EDGES' before its edges")
-    header, body = lines[start : start + 1], lines[start + 1 :].without(*_COMMENTS, "n", "N")
+    header, body = lines[start : start + 1], lines[start + 1 :].without(_COMMENTS + "nN")
     _, kind, nodes, edges = [*first_fields(header), "", "", ""][:4]
     if kind.lower() not in ("edge", "edges", "col", "clq", "sp"):
         raise header.error(0, f"the problem is {excerpt(kind)}, not a graph ('p edge')")
     n = header_count(header, nodes, "nodes", MAX_ORDER)
     m = header_count(header, edges, "edges", MAX_ENTRIES, least=0)
-    if others := body.without("e", "E", "a", "A"):
+    if others := body.without("eEaA"):
         raise others.error(0, f"expected an edge 'e NODE NODE', found {excerpt(others.text[0])}")
     return counted_graph(header, _without_letter(body), n, m)
 
@@ -41,7 +41,7 @@ def parse_dimacs(lines: Lines) -> Graph:
 def dimacs_node_weights(lines: Lines, graph: Graph) -> np.ndarray | None:
     """The weights on the `n` lines, 1 for a node that has none; None if there is no such line."""
     body = lines[(_problem_line(lines) or 0) :]
-    body = _without_letter(body.where(line[0] in "nN" for line in body.text))
+    body = _without_letter(body.starting("nN"))
     if not body:
         return None
     table = read_numbers(body, 2, "node, weight")
@@ -55,7 +55,7 @@ def _problem_line(lines: Lines) -> int | None:
     for index, line in enumerate(lines.text):
         if _PROBLEM_LINE.match(line):
             return index
-        titles += not line.startswith(_COMMENTS)
+        titles += line[0] not in _COMMENTS
         if titles > MAX_TITLES or re.match(r"[ea][\s,;]+\d", line):
             break
     return None

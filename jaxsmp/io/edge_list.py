@@ -24,8 +24,8 @@ _ATTRIBUTES = re.compile(r"\{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*")
 
 def parse_edge_list(lines: Lines, header: bool | None = None) -> Graph:
     """The graph in an edge list. `header` says whether a row names the columns, if unclear."""
-    comments = lines.where(line[0] in "#%" for line in lines.text)
-    layout = find_layout(_without_attributes(lines.without("#", "%")))
+    comments = lines.starting("#%")
+    layout = find_layout(_without_attributes(lines.without("#%")))
     if layout.width < 2:
         raise layout.rows.error(0, "expected two nodes on each line, or a header that jaxsmp knows")
     columns = _column_names(layout.above, layout) or _column_names(comments[:50], layout, True)

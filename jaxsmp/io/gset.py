@@ -45,4 +45,4 @@ def parse_gset(lines: Lines) -> Graph:
 
 
 def _content(lines: Lines) -> Lines:
-    return after_titles(lines.without("#", "%"))
+    return after_titles(lines.without("#%"))

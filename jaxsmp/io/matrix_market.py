@@ -35,7 +35,7 @@ def parse_matrix_market(lines: Lines) -> Graph:
         if word not in allowed:
             raise lines.error(start, f"a graph needs {' or '.join(allowed)} here, not {word!r}")
     _, storage, field, symmetry = words[:4]
-    content = lines[start + 1 :].without("%", "#")
+    content = lines[start + 1 :].without("%#")
     header, body = content[:1], content[1:]
     counts = first_fields(header)
     if len(counts) != (2 if storage == "array" else 3):

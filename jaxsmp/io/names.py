@@ -15,7 +15,7 @@ Name = int | str
 # "007" is a name and not the number 7, but numpy.savetxt writes 7 as "7.000000e+00".
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _FLOAT = re.compile(r"[0-9]{1,15}(\.0+|\.[0-9]+[eE]\+?[0-9]{1,2}|[eE]\+[0-9]{1,2})")
-_NAME_LIKE = re.compile(r"[\s,;|](?:-?0\d|\+|\d+[eE]\d)")
+_NAME_LIKE = re.compile(r"[\s,;|](?:-?0\d|\+|\d++[eE]\d)")
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\u2060\u00ad")
 
 

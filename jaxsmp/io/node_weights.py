@@ -13,7 +13,7 @@ from jaxsmp.io.text import Lines
 
 def parse_node_weights(lines: Lines, graph: Graph) -> np.ndarray:
     """The weights in the order of the nodes of `graph`, each of which must have one."""
-    layout = find_layout(lines.without("#", "%"))
+    layout = find_layout(lines.without("#%"))
     cells = read_cells(layout.rows, layout.delimiter, 2, "node, weight")
     positions, names = index_nodes(cells, [0])
     labels = [str(name) for name in graph.names or range(graph.n)]

@@ -46,7 +46,7 @@ def write_sdpa(path: FilePath, sdp: SDP) -> None:
 
 def is_sdpa(lines: Lines) -> bool:
     """Whether the file starts with two lines of one count each, as no graph or table does."""
-    head = after_titles(lines[:1000].without('"', "*", "#")).text
+    head = after_titles(lines[:1000].without('"*#')).text
     counts = [_COUNT.match(line) is not None for line in head]
     is_column = len(head) > 4 and all(counts)
     return counts[:2] == [True, True] and not is_column
@@ -74,7 +74,7 @@ def parse_sdpa(lines: Lines) -> SDP:
 
 
 def _without_comments(lines: Lines) -> Lines:
-    lines = lines.without('"', "#")
+    lines = lines.without('"#')
     starred = lines.where("*" in line for line in lines.text)
     for index, line in enumerate(starred.text):
         if marker := _MARKER.match(line):

@@ -9,6 +9,7 @@ import warnings
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,17 +50,25 @@ class Lines:
     def __getitem__(self, part: slice) -> "Lines":
         return replace(self, text=self.text[part], numbers=self.numbers[part])
 
+    @cached_property
+    def _initials(self) -> np.ndarray:
+        return np.array(self.text, "U1")
+
     def where(self, keep: Iterable[object]) -> "Lines":
         """The lines for which `keep` is true."""
-        mask = np.fromiter(keep, bool, len(self))
+        mask = keep if isinstance(keep, np.ndarray) else np.fromiter(keep, bool, len(self))
         if mask.all():
             return self
         text = list(itertools.compress(self.text, mask.tolist()))
         return replace(self, text=text, numbers=self.numbers[mask])
 
-    def without(self, *prefixes: str) -> "Lines":
-        """The lines that start with none of `prefixes`."""
-        return self.where(not line.startswith(prefixes) for line in self.text)
+    def starting(self, initials: str) -> "Lines":
+        """The lines that start with one of the characters `initials`."""
+        return self.where(np.isin(self._initials, list(initials)))
+
+    def without(self, initials: str) -> "Lines":
+        """The lines that start with none of the characters `initials`."""
+        return self.where(~np.isin(self._initials, list(initials)))
 
     def error(self, index: int, cause: str) -> FileFormatError:
         """An error at the line `index` of these, or at the last if there are fewer."""
