@@ -14,11 +14,14 @@ from jaxsmp.io.gset import is_gset, parse_gset
 from jaxsmp.io.matlab import is_matlab, parse_matlab
 from jaxsmp.io.matrix_market import is_matrix_market, parse_matrix_market
 from jaxsmp.io.npz import is_npz, parse_npz
-from jaxsmp.io.sdpa import is_sdpa
+from jaxsmp.io.sdpa import is_sdpa, parse_sdpa
+from jaxsmp.io.table import Table, parse_table
 from jaxsmp.io.text import Lines, read_bytes, split_lines
+from jaxsmp.sdp import SDP
 
 _GRAPH_PARSERS = {"gset": parse_gset, "dimacs": parse_dimacs, "mtx": parse_matrix_market}
 _ARRAY_PARSERS = {"npz": parse_npz, "mat": parse_matlab}
+_OTHER_NAMES = {"csv": "edges", "snap": "edges"}
 _DESCRIPTIONS = {
     "sdpa": "an SDPA semidefinite program",
     "npz": "a NumPy archive",
@@ -50,10 +53,11 @@ class Source:
     def format(self) -> str:
         """The format that was given, or else the one that the content shows."""
         if self.given_format is not None:
-            if self.given_format not in _DESCRIPTIONS:
+            name = _OTHER_NAMES.get(self.given_format, self.given_format)
+            if name not in _DESCRIPTIONS:
                 known = ", ".join(_DESCRIPTIONS)
                 raise ValueError(f"format must be one of {known}, not {self.given_format!r}")
-            return self.given_format
+            return name
         if is_npz(self.data) or is_matlab(self.data):
             return "npz" if is_npz(self.data) else "mat"
         tests = {"mtx": is_matrix_market, "dimacs": is_dimacs, "sdpa": is_sdpa, "gset": is_gset}
@@ -73,6 +77,26 @@ class Source:
     def node_weights(self, graph: Graph) -> np.ndarray | None:
         """The node weights in the file of `graph`; only DIMACS has any."""
         return dimacs_node_weights(self.lines, graph) if self.format == "dimacs" else None
+
+    def sdp(self) -> SDP:
+        # A faulty SDPA header looks like any other text, and its reader has the better message.
+        if self.format not in ("sdpa", "edges"):
+            raise self.mismatch("an SDPA file")
+        try:
+            return parse_sdpa(self.lines)
+        except FileFormatError as error:
+            if self.format == "sdpa":
+                raise
+            cause = f"this does not start like an SDPA file: {error.cause}"
+            raise FileFormatError(self.path, cause, error.line) from None
+
+    def table(self, header: bool | None = None) -> Table:
+        # Rows of numbers can look like any of the formats that have no signature.
+        if self.given_format is None and (
+            is_npz(self.data) or is_matlab(self.data) or is_matrix_market(self.lines)
+        ):
+            raise self.mismatch("a table")
+        return parse_table(self.lines, header)
 
     def arrays(self) -> Arrays:
         if self.format not in _ARRAY_PARSERS:

@@ -1,0 +1,32 @@
+"""What a command is: its arguments, and a function from them to a report."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from jaxsmp.cli.report import Report
+
+if TYPE_CHECKING:
+    from jaxsmp.io.formats import Source
+
+Solve = Callable[..., Any]
+"""`solve(function, *data, **options)` calls `function` with the key and the user's options for
+the solver. It gives the function's result, or after Ctrl-C the best result so far."""
+
+
+@dataclass(frozen=True)
+class Command:
+    """The first of `names` is shown in the help, and the others are accepted too."""
+
+    names: tuple[str, ...]
+    summary: str
+    add_arguments: Callable[[ArgumentParser], None]
+    run: Callable[[Namespace, Solve], Report]
+
+
+def source(args: Namespace, path: str | None = None) -> "Source":
+    """The command's input file, or a further one at `path`, whose content tells its format."""
+    from jaxsmp.io.formats import Source
+
+    return Source(path or args.file, None if path else args.format, args.encoding)

@@ -1,0 +1,96 @@
+"""`demo` and `solve`: the eigenvalue problem itself, and semidefinite programs."""
+
+import warnings
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+import jaxsmp
+from jaxsmp.cli.arguments import add_input, count, positive
+from jaxsmp.cli.command import Command, Solve, source
+from jaxsmp.cli.commands.domain import DOMAIN_OPTIONS, add_domain, chosen_domain
+from jaxsmp.cli.report import Report
+
+if TYPE_CHECKING:
+    from jaxsmp.io.formats import Source
+
+_MAX_DEMO_PAIRS = 2 * 10**9
+
+
+def _add_demo_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-n", "--n", type=count, default=100, help="matrix order (default: 100)")
+    parser.add_argument("-m", "--m", type=count, default=100, help="matrices (default: 100)")
+
+
+def _demo(args: Namespace, solve: Solve) -> Report:
+    from jaxsmp.paper import random_family
+
+    if args.m * args.n**2 // 2 > _MAX_DEMO_PAIRS:
+        raise ValueError(f"--n and --m are too large: m*n*n/2 must be at most {_MAX_DEMO_PAIRS:,}")
+    problem = random_family(args.seed, args.n, args.m)
+    return _solved(problem, solve, "Random sparse matrices", "simplex")
+
+
+def _solved(problem: jaxsmp.Problem, solve: Solve, name: str, domain: str) -> Report:
+    solution = solve(jaxsmp.solve, problem)
+    sizes = f"n = {problem.n}, m = {problem.m}"
+    title = f"{name}: minimise the largest eigenvalue over the {domain}, {sizes}"
+    answer = {"index": range(1, problem.m + 1), "x": solution.x}
+    return Report(title, "minimum", float(solution.lower), float(solution.value), solution, answer)
+
+
+def _add_solve_arguments(parser: ArgumentParser) -> None:
+    add_input(parser, "an SDPA file, or .npz or .mat with A, B and c", ["sdpa", "npz", "mat"])
+    parser.add_argument(
+        "--trace-bound",
+        type=positive,
+        metavar="T",
+        help="solve an SDP under Tr Y <= T; needed unless its constraints fix the trace",
+    )
+    add_domain(parser, "simplex")
+
+
+def _solve(args: Namespace, solve: Solve) -> Report:
+    file = source(args)
+    if file.format not in ("npz", "mat"):
+        return _solve_sdp(file, args, solve)
+    if args.trace_bound is not None:
+        raise ValueError("--trace-bound applies only to SDPA files")
+    (domain, name), arrays = chosen_domain(args), file.arrays()
+    try:
+        problem = jaxsmp.Problem(arrays.A, arrays.B, arrays.c, domain)
+    except ValueError as error:
+        raise ValueError(f"{args.file}: {error}") from None
+    return _solved(problem, solve, args.file, name)
+
+
+def _solve_sdp(file: "Source", args: Namespace, solve: Solve) -> Report:
+    from jaxsmp.applications.sdp import sdp
+
+    data = file.sdp()
+    for option in DOMAIN_OPTIONS:
+        if getattr(args, option) is not None:
+            raise ValueError(f"--{option} applies only to .npz and .mat files")
+    result = solve(sdp, data, trace_bound=args.trace_bound)
+    facts, notes = {"trace": result.trace}, []
+    if result.trace_is_bound:
+        facts = {"trace_bound": result.trace, "trace_bound_tight": result.tight}
+        notes = [f"The answer holds only under the trace bound Tr Y <= {result.trace:g}."]
+    if result.tight:
+        warnings.warn(
+            f"the trace bound {result.trace:g} is tight, so the optimum without it may be larger "
+            "or infinite; try a larger --trace-bound",
+            stacklevel=1,
+        )
+    title = f"{args.file}: semidefinite program, n = {data.n}, m = {data.m}"
+    answer = {"index": range(1, data.m + 1), "x": result.x}
+    bounds = float(result.lower), float(result.upper)
+    return Report(title, "optimum", *bounds, result.solution, answer, facts, notes)
+
+
+DEMO = Command(("demo",), "solve a random problem from the paper", _add_demo_arguments, _demo)
+SOLVE = Command(
+    ("solve",),
+    "solve an SDPA file, or minimise the largest eigenvalue for arrays A, B and c",
+    _add_solve_arguments,
+    _solve,
+)

@@ -1,0 +1,134 @@
+"""What a command found, as a summary for people and as JSON for programs."""
+
+import decimal
+import json
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxsmp.solution import Solution, Status
+
+_PREVIEW_ROWS = 8
+
+
+@dataclass(frozen=True)
+class Report:
+    """`lower` and `upper` enclose the optimum of `quantity`, in the user's sign and units.
+
+    `facts` are further figures, by their names in JSON. `answer` holds the columns that --out
+    writes. The bounds are `scale` times those of `solution`, plus `offset`.
+    """
+
+    title: str
+    quantity: str
+    lower: float
+    upper: float
+    solution: Solution
+    answer: dict[str, Any]
+    facts: dict[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    negated: bool = False
+
+    @property
+    def status(self) -> Status:
+        return self.solution.status
+
+    def columns(self) -> dict[str, list[Any]]:
+        """The answer as lists of Python values."""
+        return {name: _plain(column) for name, column in self.answer.items()}
+
+
+def as_flags(message: str) -> str:
+    """A message of the library, with its arguments spelled as they are on the command line."""
+    message = message.replace("init=solution", "--save and then --resume")
+    message = message.replace("use float64 data with jax_enable_x64", "leave out --float32")
+    message = message.replace("trace_bound (--trace-bound on the command line)", "--trace-bound")
+    names = r"(?<![\w/.'-])(rtol|atol|max_steps|trace_bound)(?![\w/'-]|\.\w)"
+    return re.sub(names, lambda match: "--" + match[1].replace("_", "-"), message)
+
+
+def summary(report: Report, seconds: float) -> str:
+    """A few lines that say what was solved, how it ended, and what was found."""
+    lower, upper, gap = report.lower, report.upper, report.upper - report.lower
+    size = max(abs(lower), abs(upper))
+    is_measured = 0 < gap < math.inf
+    digits = min(17, max(7, 3 + int(math.log10(size / gap)))) if is_measured else 7
+    kind = "certified"
+    if not report.solution.certified:
+        kind = f"not certified: the {'upper' if report.negated else 'lower'} bound is an estimate"
+    low = _rounded(lower, digits, decimal.ROUND_FLOOR)
+    high = _rounded(upper, digits, decimal.ROUND_CEILING)
+    rows = {
+        "status": as_flags(report.status.message),
+        "bounds": f"{low} <= {report.quantity} <= {high} ({kind})",
+        "gap": f"{gap:.2g}" + (f" ({gap / size:.1e} relative)" if is_measured else ""),
+        **{name.replace("_", " "): _shown(value, 12) for name, value in report.facts.items()},
+        "work": f"{int(report.solution.steps)} steps in {seconds:.1f} s",
+    }
+    width = max(map(len, rows))
+    lines = [f"  {name:<{width}}  {text}" for name, text in rows.items()]
+    return "\n".join([report.title, *lines, *report.notes, *_preview(report)])
+
+
+def as_json(report: Report, seconds: float, warnings: list[str], **more: Any) -> str:
+    """Strict JSON, in which a number that is not finite is null."""
+    fields = {
+        "status": report.status.name.lower(),
+        "message": as_flags(report.status.message),
+        "lower": report.lower,
+        "upper": report.upper,
+        "gap": report.upper - report.lower,
+        "certified": report.solution.certified,
+        "seconds": seconds,
+        "steps": report.solution.steps,
+        **report.facts,
+        "notes": report.notes,
+        "warnings": warnings,
+    }
+    return json.dumps(_strict(_plain(fields | more)), allow_nan=False)
+
+
+def _preview(report: Report) -> list[str]:
+    """A short answer is shown whole."""
+    if not 0 < len(next(iter(report.answer.values()))) <= _PREVIEW_ROWS:
+        return []
+    columns = [[name, *(_shown(v, 6) for v in cells)] for name, cells in report.columns().items()]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["", *("  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))]
+
+
+def _rounded(bound: float, digits: int, direction: str) -> str:
+    """Round away from the optimum, so that what is printed is still a bound."""
+    if not math.isfinite(bound):
+        return str(bound)
+    return f"{decimal.Context(digits, direction).create_decimal(bound + 0.0):g}"
+
+
+def _shown(value: Any, digits: int) -> str:
+    value = _plain(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    # A name must not be able to send control codes to the terminal.
+    return str(value) if str(value).isprintable() else repr(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, tuple | range):
+        return list(value)
+    return np.asarray(value).tolist() if hasattr(value, "dtype") else value
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
