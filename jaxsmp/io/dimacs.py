@@ -45,7 +45,7 @@ def dimacs_node_weights(lines: Lines, graph: Graph) -> np.ndarray | None:
     if not body:
         return None
     table = read_numbers(body, 2, "node, weight")
-    base = graph.names[0] if graph.names else 0
+    base = int(graph.names is not None and graph.names[0] == 1)
     nodes = indices(body, table[:, 0], "node", base, graph.n - 1 + base) - base
     return weights_by_node(body, nodes, table[:, 1], graph, 1.0)
 
