@@ -1,8 +1,11 @@
 """The feasible sets, one to a file."""
 
+from jaxsmp.domains.ball import Ball
 from jaxsmp.domains.base import Domain
 from jaxsmp.domains.box import Box
+from jaxsmp.domains.capped_simplex import CappedSimplex
 from jaxsmp.domains.reals import Reals
+from jaxsmp.domains.schatten_ball import SchattenBall
 from jaxsmp.domains.simplex import Simplex
 
-__all__ = ["Box", "Domain", "Reals", "Simplex"]
+__all__ = ["Ball", "Box", "CappedSimplex", "Domain", "Reals", "SchattenBall", "Simplex"]

@@ -7,6 +7,9 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._arrays import all_finite
+from jaxsmp.domains.norms import p_norm
+from jaxsmp.domains.setups.base import Setup
+from jaxsmp.domains.setups.euclidean import Euclidean
 from jaxsmp.linalg.basics import inner
 
 
@@ -52,17 +55,32 @@ class Domain(abc.ABC):
         """A lower bound on `linear_min` of every vector within ±error of `gradient`."""
         if self.nonnegative:
             return self.linear_min(gradient - error)
+        low, high = self.bounding_box(len(error), error.dtype)
+        return self.linear_min(gradient) - inner(error, jnp.maximum(-low, high))
 
-        def reach(j: jax.Array) -> jax.Array:
-            axis = jnp.where(jnp.arange(len(error)) == j, error, 0)
-            return -jnp.minimum(self.linear_min(axis), self.linear_min(-axis))
+    def bounding_box(self, m: int, dtype: Any) -> tuple[jax.Array, jax.Array]:
+        """(m,) bounds on the entries of x, from below and from above."""
 
-        losses = jax.lax.map(reach, jnp.arange(len(error)), batch_size=64)
-        return self.linear_min(gradient) - losses.sum()
+        def ends(j: jax.Array) -> tuple[jax.Array, jax.Array]:
+            axis = jax.nn.one_hot(j, m, dtype=dtype)
+            return self.linear_min(axis), -self.linear_min(-axis)
+
+        return jax.lax.map(ends, jnp.arange(m), batch_size=min(m, 64))
+
+    def setup(self, m: int, dtype: Any) -> Setup:
+        """The distance-generating function and norm for the mirror methods; Euclidean here."""
+        low, high = self.bounding_box(m, dtype)
+        anchor = self.project((low + high) / 2)
+        reach = p_norm(jnp.maximum(high - anchor, anchor - low), 2)
+        return Euclidean(self, jnp.zeros(m, dtype), anchor, reach)
 
     def penalty(self, x: jax.Array) -> jax.Array:
         """The function that `regularization` multiplies."""
         return inner(x, x) / 2
+
+    def penalty_curvature(self) -> jax.Array | float:
+        """A number k for which k·ω − penalty is convex, with the ω of `setup`."""
+        return 1.0
 
     def penalised_project(self, point: jax.Array, weights: jax.Array, rho: jax.Array) -> jax.Array:
         """The x in Q with the least Σ weights·(x − point)²/2 + rho·penalty(x), for rho >= 0."""

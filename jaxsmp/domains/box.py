@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsmp._pytree import assign, is_concrete, pytree
 from jaxsmp.domains.base import Domain, Polyhedron
-from jaxsmp.domains.numbers import as_numbers
+from jaxsmp.domains.numbers import as_numbers, check_length
 from jaxsmp.linalg.basics import careful_sum
 
 
@@ -46,16 +46,15 @@ class Box(Domain):
         at_upper = gradient * self.upper - error * jnp.abs(self.upper)
         return careful_sum(jnp.minimum(at_lower, at_upper))[0]
 
+    def bounding_box(self, m: int, dtype: Any) -> tuple[jax.Array, jax.Array]:
+        return jnp.broadcast_to(self.lower, m), jnp.broadcast_to(self.upper, m)
+
     def polyhedron(self, m: int) -> Polyhedron:
-        return Polyhedron(jnp.broadcast_to(self.lower, m), jnp.broadcast_to(self.upper, m))
+        return Polyhedron(*self.bounding_box(m, self.lower.dtype))
 
     def check(self, m: int) -> None:
-        for name, bound in ("lower", self.lower), ("upper", self.upper):
-            if bound.shape not in ((), (1,), (m,)):
-                raise ValueError(
-                    f"Box's {name} has shape {bound.shape}, but A has {m} matrices; give one "
-                    f"number or {m}."
-                )
+        check_length("Box's lower", self.lower, m)
+        check_length("Box's upper", self.upper, m)
 
     def valid(self, m: int) -> jax.Array:
         return super().valid(m) & jnp.all(self.lower <= self.upper)

@@ -1,12 +1,13 @@
 """No constraint at all."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree
 from jaxsmp.domains.base import Domain, Polyhedron
+from jaxsmp.domains.setups.base import Setup
 from jaxsmp.linalg.basics import norm
 
 
@@ -28,6 +29,12 @@ class Reals(Domain):
     def penalised_min(self, gradient: jax.Array, error: jax.Array, rho: jax.Array) -> jax.Array:
         length = norm(jnp.abs(gradient) + error)
         return -length * (length / (2 * rho))
+
+    def setup(self, m: int, dtype: Any) -> Setup:
+        raise ValueError(
+            "domain is Reals(), but the paper's methods take their step size from the diameter of "
+            "a compact set. Use a Box or a Ball that holds the solution, or the solver Auto()."
+        )
 
     def polyhedron(self, m: int) -> Polyhedron:
         return Polyhedron()

@@ -4,13 +4,15 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jax.scipy.special import logsumexp, xlogy
 
 from jaxsmp._pytree import assign, pytree
 from jaxsmp.domains.base import Domain, Polyhedron
 from jaxsmp.domains.entropy import entropy_project
+from jaxsmp.domains.levels import project_on_simplex
 from jaxsmp.domains.numbers import as_positive
+from jaxsmp.domains.setups.base import Setup
+from jaxsmp.domains.setups.entropy import Entropy
 from jaxsmp.linalg.basics import positive
 
 
@@ -31,10 +33,7 @@ class Simplex(Domain):
         return weights
 
     def project_in(self, point: jax.Array, weights: jax.Array) -> jax.Array:
-        heights = point * weights
-        support = _support(*lax.stop_gradient((heights, weights, self.total)))
-        x = jnp.where(support, _above_level(heights, weights, self.total, support) / weights, 0)
-        return x * (self.total / x.sum())
+        return project_on_simplex(point, weights, self.total)
 
     def linear_min(self, gradient: jax.Array) -> jax.Array:
         return self.total * gradient.min()
@@ -55,27 +54,11 @@ class Simplex(Domain):
     def polyhedron(self, m: int) -> Polyhedron:
         return Polyhedron(lower=jnp.zeros(m, self.total.dtype), total=self.total)
 
+    def setup(self, m: int, dtype: Any) -> Setup:
+        return Entropy(self, jnp.zeros(m, dtype), self.total)
+
+    def penalty_curvature(self) -> jax.Array:
+        return 1 / self.total
+
     def valid(self, m: int) -> jax.Array:
         return super().valid(m) & (self.total > 0)
-
-
-def _above_level(
-    heights: jax.Array, weights: jax.Array, total: jax.Array, support: jax.Array
-) -> jax.Array:
-    """heights − level, for the level at which these over the weights sum to `total`."""
-    widths = jnp.where(support, 1 / weights, 0)
-    # The widest entry is the most sensitive to cancellation, so measure from its height.
-    heights -= lax.stop_gradient(jnp.where(widths == widths.max(), heights, -jnp.inf).max())
-    return heights - (jnp.sum(heights * widths) - total) / widths.sum()
-
-
-def _support(heights: jax.Array, weights: jax.Array, total: jax.Array) -> jax.Array:
-    """The positive entries of the projection, by Michelot's method: a few passes and no sort."""
-
-    def shrink(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        support = carry[0]
-        kept = support & (_above_level(heights, weights, total, support) >= 0)
-        return kept, (kept != support).any()
-
-    start = jnp.ones(heights.shape, bool), jnp.asarray(True)
-    return lax.while_loop(lambda carry: carry[1], shrink, start)[0]

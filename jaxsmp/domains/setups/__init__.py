@@ -1,0 +1,1 @@
+"""Distance-generating functions, one family to a file."""
