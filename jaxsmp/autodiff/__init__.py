@@ -1,5 +1,7 @@
-"""Derivative rules for solutions."""
+"""Derivative rules for solutions, and for the largest eigenvalue itself."""
 
-from jaxsmp.solvers.driver import run as differentiable_run
+from jaxsmp.autodiff.eigenvalue import lambda_max, soft_lambda_max
+from jaxsmp.autodiff.implicit import check_backward
+from jaxsmp.autodiff.rules import differentiable_run
 
-__all__ = ["differentiable_run"]
+__all__ = ["check_backward", "differentiable_run", "lambda_max", "soft_lambda_max"]

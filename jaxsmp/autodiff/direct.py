@@ -1,0 +1,111 @@
+"""Small problems: Newton steps to the exact saddle point, and the system by factorisation.
+
+Eliminating dY leaves a quadratic programme in the m entries of dp, whose constraints keep the top
+eigenvalue from splitting. The null-space method with pseudo-inverses gives its least-squares
+solution, which is finite also where x or Y is not unique.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxsmp._pytree import select
+from jaxsmp.autodiff.point import Point, Units
+from jaxsmp.autodiff.spectrum import Spectrum
+from jaxsmp.autodiff.system import Load, System, system_at
+from jaxsmp.linalg.basics import dot, epsilon, inner, norm, positive
+from jaxsmp.linalg.minres import Outcome
+from jaxsmp.linalg.pseudo_inverse import pseudo_inverse
+from jaxsmp.problem import Problem
+from jaxsmp.solvers.dense_form import stacked
+
+_NEWTON_STEPS = 4
+
+
+def solve_directly(
+    system: System, load: Load, error: jax.Array
+) -> tuple[jax.Array, jax.Array, Outcome]:
+    """dx and N (see `Face`), at a point whose conditions hold to within `error`."""
+    spectrum, (width, _, lengths), m = system.dual, system.units, system.problem.m
+    assert isinstance(spectrum, Spectrum)
+    basis, eps = spectrum.basis, epsilon(error)
+    half = jnp.einsum("jab,bc->jca", stacked(system.problem), basis, precision="highest")
+    family = dot(half, basis) * (lengths / width)[:, None, None]
+    jacobian = jax.jacfwd(system.prox)(system.start)
+
+    def adjoint(stack: jax.Array, matrix: jax.Array) -> jax.Array:
+        return dot(jacobian, dot(stack.reshape(m, -1), matrix.ravel()))
+
+    def combine(stack: jax.Array, x: jax.Array) -> jax.Array:
+        return dot(x, stack.reshape(m, -1)).reshape(basis.shape)
+
+    def gram(left: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """J·(⟨left_i, right_j⟩)·J, and the eigenvalue up to which it is noise."""
+        products = dot(left.reshape(m, -1), right.reshape(m, -1).T)
+        size = jnp.trace(products)
+        noise = jnp.minimum(error**2, 1e-5) * jnp.minimum(size / m, 1) + 4 * eps * size + eps**1.5
+        return dot(jacobian, dot(products, jacobian)), noise
+
+    change = dot(basis.T, load.image) + combine(family, load.shift)
+    hessian, noise = gram(family, spectrum.yielding(family))
+    hessian += jacobian - dot(jacobian, jacobian)
+    noise += 8 * eps * m**0.5
+    force = dot(jacobian, load.shift - load.gradient) - adjoint(family, spectrum.yielding(change))
+    if spectrum.tied is None:
+        move = dot(pseudo_inverse(hessian, noise)[0], force)
+        rest, reaction = force - dot(hessian, move), jnp.zeros_like(change)
+    else:
+        constraints = spectrum.splitting(family)
+        inverse, free = pseudo_inverse(*gram(constraints, constraints))
+        move = -dot(inverse, adjoint(constraints, change))
+        compliance, _ = pseudo_inverse(dot(free, dot(hessian, free)), noise)
+        move += dot(compliance, dot(free, force - dot(hessian, move)))
+        rest = force - dot(hessian, move)
+        reaction = combine(constraints, dot(jacobian, dot(inverse, rest)))
+        rest = dot(free, rest)
+    dx = dot(jacobian, move)
+    block = dot(basis, spectrum.yielding(change + combine(family, dx)) + reaction)
+    residual = norm(rest) / positive(norm(load.gradient))
+    return dx + load.shift, block, Outcome(jnp.isfinite(residual), residual, jnp.int32(0))
+
+
+class _Polish(NamedTuple):
+    steps: jax.Array
+    trial: Point
+    best: Point
+    error: jax.Array  # Of `best`.
+    gain: jax.Array  # By what factor the last step cut that error.
+
+
+def polish(problem: Problem, point: Point, units: Units) -> tuple[Point, jax.Array]:
+    """The best point that a few semismooth Newton steps reach, and the error of its conditions.
+
+    A gap of ε leaves x and Y off by up to √ε, and can leave the rank or the support wrong.
+    """
+
+    def newton(state: _Polish) -> _Polish:
+        system = system_at(problem, state.trial, units)
+        spectrum, x = system.dual, system.prox(system.start)
+        assert isinstance(spectrum, Spectrum)
+        # The projected point is exactly optimal for slightly different B and c. Undo the change.
+        image, gradient, _ = system.conditions(x)
+        image -= spectrum.basis * spectrum.levels[None]
+        image -= spectrum.basis * (inner(spectrum.basis, image) / problem.n)
+        load = Load(image, gradient + system.start - x, jnp.zeros_like(x))
+        error = jnp.hypot(norm(load.image), norm(load.gradient))
+        dx, block, _ = solve_directly(system, load, error)
+        dual = spectrum.dual_tangent(spectrum.basis * spectrum.weights[None] + block)
+        best = select(error < state.error, (state.trial, error), (state.best, state.error))
+        trial = Point((x + dx) * units.lengths, dual)
+        return _Polish(state.steps + 1, trial, *best, state.error / error)
+
+    def going(state: _Polish) -> jax.Array:
+        return (state.steps < _NEWTON_STEPS) & (state.error > epsilon(state.error) ** 0.6)
+
+    infinity = jnp.full_like(units.width, jnp.inf)
+    end = lax.while_loop(going, newton, _Polish(jnp.int32(0), point, point, infinity, infinity))
+    # The last trial is untested, so it is taken only where Newton's method has set in.
+    trusted = (end.steps > 1) & (end.gain > 10)
+    return select(trusted, (end.trial, end.error / end.gain), (end.best, end.error))

@@ -1,0 +1,81 @@
+"""How a Y of low rank answers a change of M, with nothing n × n formed.
+
+With Y = Q·diag(y)·Qᵀ and S = λ_max·I − M, a change of Y is the symmetric part of N·Qᵀ for
+N = Q·C + D·diag(√(2y)). C is symmetric with no trace, and D is orthogonal to Q. Optimality asks
+that Qᵀ·dM·Q is a multiple of the identity, and that S·D = dM·Q·diag(√(2y)) away from Q. Unlike
+the equations in the factor itself, these are not singular along its rotations.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp.autodiff.eigenvalue import split_ties
+from jaxsmp.autodiff.point import Point, Units
+from jaxsmp.domains import Simplex
+from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.operators.matrix import Matrix
+from jaxsmp.problem import Problem
+
+
+class Face(NamedTuple):
+    """The top eigenspace. The columns of `basis` that do not belong to it are zero."""
+
+    basis: jax.Array  # (n, r)
+    weights: jax.Array  # (r,), 1 for the columns left out
+    tied: jax.Array  # (r,)
+    rotation: jax.Array  # (r, r): factor·rotation has orthogonal columns.
+    matrix: Matrix
+    top: jax.Array
+    width: jax.Array
+    balance: float  # Gives the equations for C about the norm of those for D.
+
+    def unknowns(self) -> jax.Array:
+        """A zero Q·C + D."""
+        return jnp.zeros_like(self.basis)
+
+    def _split(self, block: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The parts of a block that have the forms of C and of D."""
+        block = jnp.where(self.tied[None], block, 0)
+        core = dot(self.basis.T, block)
+        mean = jnp.diag(jnp.where(self.tied, jnp.trace(core) / self.tied.sum(), 0))
+        return self.balance * ((core + core.T) / 2 - mean), block - dot(self.basis, core)
+
+    def respond(self, image: jax.Array, unknowns: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """N, and the residual of optimality, given dM·Q over the width and Q·C + D."""
+        roots = jnp.sqrt(2 * self.weights)[None]
+        (core, outside), (split, push) = self._split(unknowns), self._split(image)
+        spring = (self.top * outside - self.matrix @ outside) / self.width
+        residual = dot(self.basis, split + dot(self.basis.T, spring)) + push * roots - spring
+        return dot(self.basis, core) + outside * roots, residual
+
+    def dual_tangent(self, block: jax.Array) -> jax.Array:
+        """The change of the factor that goes with N."""
+        core, roots = dot(self.basis.T, block), jnp.sqrt(self.weights)[None]
+        shares = roots / (self.weights[:, None] + self.weights[None]) - 1 / (2 * roots)
+        return dot(dot(self.basis, core * shares) + block / (2 * roots), self.rotation.T)
+
+
+def face_of(problem: Problem, point: Point, units: Units) -> Face:
+    """The face of the factor's directions whose weight exceeds their distance from the top."""
+    factor, matrix = point.dual, problem.matrix(point.x)
+    weights, rotation = jnp.linalg.eigh(split_ties(dot(factor.T, factor)))
+    visible = weights > 100 * epsilon(weights) ** 0.7 * weights[-1]
+    columns = dot(factor, rotation)
+    weights = jnp.where(visible, jnp.sum(columns**2, 0), 1)
+    basis = columns / jnp.sqrt(weights)[None]
+    quotients = jnp.sum(basis * (matrix @ basis), 0)
+    heights = jnp.where(visible, weights + (quotients - quotients[-1]) / units.width, -2)
+    tied = visible & (Simplex(jnp.ones((), problem.dtype)).project(heights) > 0)
+    shares = jnp.where(tied, weights, 0)
+    return Face(
+        basis=jnp.where(tied[None], basis, 0),
+        weights=jnp.where(tied, weights / shares.sum(), 1),
+        tied=tied,
+        rotation=rotation,
+        matrix=matrix,
+        top=inner(shares, quotients) / shares.sum(),
+        width=units.width,
+        balance=(problem.n / problem.m) ** 0.5,
+    )

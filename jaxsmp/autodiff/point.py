@@ -1,0 +1,90 @@
+"""The saddle point at which derivatives are taken, and units in which its equations are O(1)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxsmp.linalg.basics import dot, inner, norm
+from jaxsmp.operators import Dense
+from jaxsmp.problem import Problem
+from jaxsmp.scales import measure
+from jaxsmp.solution import Solution, Status
+
+
+def is_small(problem: Problem) -> bool:
+    """Whether the derivative's linear system is solved by factorisation."""
+    n, m = problem.n, problem.m
+    full_anyway = isinstance(problem.A, Dense) or problem.smoothing is not None
+    return m <= 400 and m * n**2 * (n + m) <= 1e9 and (full_anyway or n <= 64)
+
+
+def has_full_dual(problem: Problem) -> bool:
+    """Whether a `Point` holds Y itself, and not a factor of it."""
+    return is_small(problem) or problem.smoothing is not None
+
+
+class Point(NamedTuple):
+    """x, and Y or its factor."""
+
+    x: jax.Array
+    dual: jax.Array
+
+
+class Quality(NamedTuple):
+    """How far a point can be trusted."""
+
+    usable: jax.Array  # Whether there is an optimum to differentiate.
+    gap: jax.Array
+
+
+def point_of(problem: Problem, solution: Solution) -> tuple[Point, Quality]:
+    """What derivatives read of a solution."""
+    factor, gap, code = solution.factor, solution.gap, solution.status_code
+    usable = (code != Status.INVALID_INPUT.value) & (code != Status.UNBOUNDED.value)
+    point = Point(solution.x, dot(factor, factor.T) if has_full_dual(problem) else factor)
+    return point, Quality(usable, jnp.where(jnp.isfinite(gap), gap, 0))
+
+
+def pairing(problem: Problem, x: jax.Array, dual: jax.Array) -> jax.Array:
+    """⟨M(x), Y⟩."""
+    matrix = problem.matrix(x)
+    return inner(dual, matrix.dense() if has_full_dual(problem) else matrix @ dual)
+
+
+def slope(problem: Problem, point: Point) -> jax.Array:
+    """A*(Y) + c."""
+    if has_full_dual(problem):
+        return jax.grad(lambda x: pairing(problem, x, point.dual))(point.x) + problem.c
+    return problem.gradient(point.dual)
+
+
+class Units(NamedTuple):
+    """The exact derivative is the same in any units. They decide which numbers count as zero."""
+
+    width: jax.Array  # The unit of the objective: a typical distance between eigenvalues.
+    weights: jax.Array  # (m,) the metric of the proximal step in x.
+    lengths: jax.Array  # (m,) the unit of x, sqrt(width/weights).
+
+
+def units_of(problem: Problem, point: Point, quality: Quality) -> Units:
+    """Units in which M(x) has a spread of 1, and so has each A_j."""
+    problem, point, gap = lax.stop_gradient((problem, point, quality.gap))
+    n, scales, matrix = problem.n, measure(problem), problem.matrix(point.x)
+    if has_full_dual(problem):
+        probes, image = jnp.eye(n, dtype=problem.dtype), matrix.dense()
+    else:
+        probes = jax.random.normal(jax.random.key(0), (n, 2), problem.dtype)
+        image = matrix @ probes
+    spread = norm(image - pairing(problem, *point) * probes) / norm(probes)
+    # Where all eigenvalues tie, their spread is only the error of the solution.
+    width = jnp.maximum(spread, jnp.maximum(30 * gap, norm(point.x * scales.norms) / 100 / n**0.5))
+    if problem.smoothing is not None:
+        width += problem.smoothing
+    width = jnp.where(width > np.finfo(problem.dtype).tiny ** 0.5, width, 1)
+    weights = scales.metric * (scales.metric / (n * width))
+    if problem.regularization is not None:
+        weights += problem.regularization
+    return Units(width, weights, jnp.sqrt(width) / jnp.sqrt(weights))

@@ -1,0 +1,77 @@
+"""How a full Y answers a change of M, in the eigenbasis of Y + M.
+
+At a saddle point, Y is the projection of Z = Y + M on the spectraplex (with smoothing, the
+proximal step of the entropy). That projection also decides the rank at an inexact point: a
+direction stays if its weight in Y exceeds its distance from the top of M's spectrum.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp.autodiff.eigenvalue import exp_differences, split_ties
+from jaxsmp.autodiff.point import Point, Units
+from jaxsmp.domains import Simplex
+from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.problem import Problem
+
+
+class Spectrum(NamedTuple):
+    """Y = basis·diag(weights)·basisᵀ. Methods act on (..., n, n) arrays in that basis."""
+
+    basis: jax.Array
+    weights: jax.Array
+    levels: jax.Array  # The eigenvalues of M over the width, up to a constant.
+    differences: jax.Array  # (n, n): (weight_i − weight_j)/(level_i − level_j), where finite.
+    tied: jax.Array | None  # (n,): the top eigenspace; None with smoothing.
+
+    def yielding(self, change: jax.Array) -> jax.Array:
+        """The change of Y that this change of M causes (Daleckii and Krein)."""
+        moved = change * jnp.broadcast_to(self.differences, change.shape)
+        return moved if self.tied is not None else _traceless(moved, jnp.diagonal(self.differences))
+
+    def splitting(self, change: jax.Array) -> jax.Array:
+        """The part of a change of M that would split the top eigenvalue."""
+        assert self.tied is not None
+        block = jnp.broadcast_to(self.tied[:, None] & self.tied[None], change.shape)
+        return _traceless(jnp.where(block, change, 0), self.tied.astype(change.dtype))
+
+    def unknowns(self) -> jax.Array:
+        """With smoothing, Y is a function of M and adds nothing to the linear system."""
+        return jnp.zeros(0, self.basis.dtype)
+
+    def respond(self, image: jax.Array, unknowns: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """As `Face.respond`, with smoothing."""
+        return dot(self.basis, self.yielding(dot(self.basis.T, image))), unknowns
+
+    def dual_tangent(self, block: jax.Array) -> jax.Array:
+        """The symmetric part of block·basisᵀ."""
+        change = dot(block, self.basis.T)
+        return (change + change.T) / 2
+
+
+def _traceless(matrices: jax.Array, shares: jax.Array) -> jax.Array:
+    """The matrices less the multiples of diag(shares) that leave them no trace."""
+    traces = jnp.trace(matrices, axis1=-2, axis2=-1)[..., None, None]
+    return matrices - traces * jnp.broadcast_to(jnp.diag(shares / shares.sum()), matrices.shape)
+
+
+def spectrum_of(problem: Problem, point: Point, units: Units) -> Spectrum:
+    """The spectrum at the feasible Y that is nearest to optimal for this point."""
+    matrix = problem.matrix(point.x).dense()
+    matrix -= inner(matrix, point.dual) * jnp.eye(problem.n, dtype=problem.dtype)
+    values, basis = jnp.linalg.eigh(split_ties(point.dual + matrix / units.width))
+    simplex = Simplex(jnp.ones((), problem.dtype))
+    if problem.smoothing is None:
+        weights = simplex.project(values)
+        levels, tied = values - weights, weights > 0
+        distances = jnp.maximum(levels[-1] - levels, epsilon(values) ** 0.5)
+        ratios = weights[:, None] * jnp.where(tied, 0, 1 / distances)[None]
+        return Spectrum(basis, weights, levels, ratios + ratios.T, tied)
+    temperature = problem.smoothing / units.width
+    weights = simplex.penalised_project(values, jnp.ones_like(values), temperature)
+    levels, visible = values - weights, weights > epsilon(values)
+    logs = jnp.log(jnp.where(visible, weights, weights[-1]))
+    logs += jnp.where(visible, 0, (levels - levels[-1]) / temperature)
+    return Spectrum(basis, weights, temperature * logs, exp_differences(logs) / temperature, None)
