@@ -61,7 +61,7 @@ class Graph:
         if not is_concrete(rows, cols):
             raise TypeError(
                 "rows and cols are traced, but a Graph needs concrete edges. Build it outside "
-                "jit and trace only its weights; a weight of 0 switches an edge off."
+                "jit and trace only its weights, or pass a dense adjacency matrix."
             )
         rows, cols = as_indices("rows", rows, n), as_indices("cols", cols, n)
         if rows.shape != cols.shape:

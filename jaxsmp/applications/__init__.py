@@ -1,0 +1,29 @@
+"""Real problems in one call. Each `NAME(data, key)` has `NAME_problem(data)` beside it."""
+
+from jaxsmp.applications.averaging import fastest_averaging, fastest_averaging_problem
+from jaxsmp.applications.connectivity import algebraic_connectivity, algebraic_connectivity_problem
+from jaxsmp.applications.cut import maxcut, maxcut_problem
+from jaxsmp.applications.design import e_optimal_design, e_optimal_design_problem
+from jaxsmp.applications.pca import sparse_pca, sparse_pca_problem
+from jaxsmp.applications.sdp import sdp, sdp_problem
+from jaxsmp.applications.spectral_norm import min_spectral_norm, min_spectral_norm_problem
+from jaxsmp.applications.theta import lovasz_theta, lovasz_theta_problem
+
+__all__ = [
+    "algebraic_connectivity",
+    "algebraic_connectivity_problem",
+    "e_optimal_design",
+    "e_optimal_design_problem",
+    "fastest_averaging",
+    "fastest_averaging_problem",
+    "lovasz_theta",
+    "lovasz_theta_problem",
+    "maxcut",
+    "maxcut_problem",
+    "min_spectral_norm",
+    "min_spectral_norm_problem",
+    "sdp",
+    "sdp_problem",
+    "sparse_pca",
+    "sparse_pca_problem",
+]

@@ -1,0 +1,130 @@
+"""The matrix of least spectral norm in an affine family of rectangular matrices."""
+
+import functools
+import inspect
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse
+
+from jaxsmp import domains
+from jaxsmp._arrays import to_array
+from jaxsmp._pytree import pytree, replace
+from jaxsmp.api import solve
+from jaxsmp.applications.rectangular import Rectangular, as_rectangular
+from jaxsmp.applications.result import Result, enclose, magnitude, solve_into
+from jaxsmp.applications.whitening import Coordinates, whiten, whiten_disjoint
+from jaxsmp.domains import Domain, Reals
+from jaxsmp.linalg.basics import epsilon, inner, norm, positive
+from jaxsmp.operators import Operator, SharedPattern, Sparse
+from jaxsmp.problem import Problem
+from jaxsmp.solution import Solution, Status
+
+_DEFAULT_RTOL = inspect.signature(solve).parameters["rtol"].default
+
+
+@pytree
+class MinSpectralNorm(Result):
+    """At the (m,) point `x`, the largest singular value of B + Σ x_j A_j is `upper` or less."""
+
+    x: jax.Array
+    _quantity: ClassVar[str] = "least norm"
+
+    def _answer(self) -> str:
+        return f"x of length {len(self.x)}"
+
+
+def min_spectral_norm_problem(family: Any, *, domain: Domain | None = None) -> Problem:
+    """The problem min λ_max of [[0, M], [Mᵀ, 0]] for M = B + Σ x_j A_j.
+
+    Without a domain, its variable is not x: it runs over a ball around the least-squares
+    solution, in an orthonormal basis of the span of the A_j.
+    """
+    return _model(as_rectangular(family), domain)[0]
+
+
+def min_spectral_norm(
+    family: Any, key: jax.Array, *, domain: Domain | None = None, **solve_options: Any
+) -> MinSpectralNorm:
+    """Minimise the largest singular value of B + Σ x_j A_j.
+
+    Args:
+        family: the pair (A, B). A is an (m, p, q) array or a sequence of dense or sparse
+            matrices, which may be dependent. B is one such matrix, or None for zero.
+        key: a JAX random key.
+        domain: the set of x; all vectors by default.
+        **solve_options: passed to `solve`.
+    """
+    matrices = as_rectangular(family)
+    problem, coordinates = _model(matrices, domain)
+
+    def build(solution: Solution) -> MinSpectralNorm:
+        if coordinates is None:
+            lower, upper = _bounds(solution, problem)
+            return MinSpectralNorm(lower, upper, solution, solution.x)
+        rtol, atol = solve_options.get("rtol", _DEFAULT_RTOL), solve_options.get("atol")
+        tolerance = rtol, 0.0 if atol is None else atol
+        return _answer(solution, coordinates, min(matrices.shape), tolerance)
+
+    return solve_into(build, problem, key, solve_options)
+
+
+def _model(matrices: Rectangular, domain: Domain | None) -> tuple[Problem, Coordinates | None]:
+    (p, q), rows, cols, table, offset, dtype = matrices
+    n, m, cols, offset = p + q, table.shape[0], cols + p, to_array(offset, dtype)
+    free, coordinates = domain is None or isinstance(domain, Reals), None
+    sparse = scipy.sparse.issparse(table)
+    A: Operator
+    if sparse and (not free or len(np.unique(table.indices)) == table.nnz):
+        stored = table.tocoo()
+        places, values = stored.col, to_array(stored.data, dtype)
+        A = Sparse(n, m, stored.row, rows[places], cols[places], values)
+        if free:
+            values, offset, coordinates = whiten_disjoint(A, places, offset)
+            A = replace(A, values=values, structure="general")
+    else:
+        values = to_array(table.toarray() if sparse else table, dtype)
+        if free:
+            values, offset, coordinates = whiten(values, offset)
+        A = SharedPattern(n, rows, cols, values)
+    B = SharedPattern(n, rows, cols, offset)
+    if domain is None or free:
+        domain = domains.Ball(_radius(B, min(p, q)))
+    return Problem(A, B, domain=domain), coordinates
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _radius(B: SharedPattern, rank: int) -> jax.Array:
+    """B is orthogonal to the family, so ‖z‖ <= ‖M‖_F <= √rank·‖M‖, and ‖M‖ <= ‖B‖ at an optimum.
+
+    Twice that leaves room for a basis that rounding has left a little skew.
+    """
+    entries = jax.lax.stop_gradient(B.values[0])
+    largest = jnp.minimum(norm(entries), B.pattern.largest_row_sum(jnp.abs(entries)))
+    return positive(2 * rank**0.5 * largest)
+
+
+@jax.jit
+def _bounds(solution: Solution, problem: Problem) -> tuple[jax.Array, jax.Array]:
+    assert problem.B is not None
+    size = problem.B.norms()[0] + inner(jnp.abs(solution.x), problem.A.norms())
+    return enclose(solution, epsilon(size) * size)
+
+
+@jax.jit
+def _answer(
+    solution: Solution, coordinates: Coordinates, rank: int, tolerance: tuple[Any, Any]
+) -> MinSpectralNorm:
+    # This covers the x that was found and an optimal one, since both have ‖z‖ <= √rank·value.
+    size = magnitude(solution)
+    margin = coordinates.error + coordinates.error_per_length * rank**0.5 * size
+    lower, upper = enclose(solution, margin)
+    # Nearly dependent matrices can make the margin exceed a tolerance that the solver has met.
+    rtol, atol = tolerance
+    at_zero = (size <= coordinates.error) & (coordinates.error_per_length < epsilon(size) ** 0.5)
+    missed = solution.converged & (2 * margin > atol + rtol * size) & ~at_zero
+    code = jnp.where(missed, Status.PRECISION_LIMIT.value, solution.status_code)
+    solution = replace(solution, status_code=code)
+    return MinSpectralNorm(lower, upper, solution, coordinates.point(solution.x))
