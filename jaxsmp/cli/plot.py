@@ -38,7 +38,9 @@ def write_plot(path: str, report: Report) -> None:
         labels["upper" if report.negated else "lower"] += " (an estimate)"
     top.plot(steps, upper, ".-", label=labels["upper"])
     top.plot(steps, lower, ".-", label=labels["lower"])
-    top.set_title(report.title.replace(": ", "\n", 1), parse_math=False, fontsize="medium", wrap=True)
+    top.set_title(
+        report.title.replace(": ", "\n", 1), parse_math=False, fontsize="medium", wrap=True
+    )
     top.set_ylabel(report.quantity)
     top.legend()
     with np.errstate(invalid="ignore"):

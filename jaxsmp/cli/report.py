@@ -20,7 +20,7 @@ class Report:
     """`lower` and `upper` enclose the optimum of `quantity`, in the user's sign and units.
 
     `facts` are further figures, by their names in JSON. `answer` holds the columns that --out
-    writes. The bounds are `scale` times those of `solution`, plus `offset`.
+    writes. If `negated`, the optimum is minus that of `solution`.
     """
 
     title: str
@@ -32,6 +32,12 @@ class Report:
     facts: dict[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
     negated: bool = False
+
+    @classmethod
+    def of(cls, result: Any, title: str, quantity: str, *rest: Any, **more: Any) -> "Report":
+        """The report on an application's result."""
+        bounds = float(result.lower), float(result.upper)
+        return cls(title, quantity, *bounds, result.solution, *rest, **more)
 
     @property
     def status(self) -> Status:

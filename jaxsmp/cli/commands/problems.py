@@ -64,7 +64,7 @@ def _solve(args: Namespace, solve: Solve) -> Report:
 
 
 def _solve_sdp(file: "Source", args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications.sdp import sdp
+    from jaxsmp.applications import sdp
 
     data = file.sdp()
     for option in DOMAIN_OPTIONS:
@@ -83,8 +83,7 @@ def _solve_sdp(file: "Source", args: Namespace, solve: Solve) -> Report:
         )
     title = f"{args.file}: semidefinite program, n = {data.n}, m = {data.m}"
     answer = {"index": range(1, data.m + 1), "x": result.x}
-    bounds = float(result.lower), float(result.upper)
-    return Report(title, "optimum", *bounds, result.solution, answer, facts, notes)
+    return Report.of(result, title, "optimum", answer, facts, notes)
 
 
 DEMO = Command(("demo",), "solve a random problem from the paper", _add_demo_arguments, _demo)

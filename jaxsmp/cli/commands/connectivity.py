@@ -1,0 +1,57 @@
+"""`connectivity`: spread a weight budget over edges, or choose some of them."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+from jaxsmp.cli.arguments import InputPath, count, positive
+from jaxsmp.cli.command import Command, Solve, source
+from jaxsmp.cli.commands.graphs import add_graph, edge_columns, graph_title
+from jaxsmp.cli.report import Report
+from jaxsmp.graph import Graph
+
+
+def _add_arguments(parser: ArgumentParser) -> None:
+    add_graph(parser)
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("--budget", type=positive, help="the total weight to spread over the edges (default: 1)")
+    either("--choose", "-k", "--k", type=count, metavar="K", help="choose K of the edges instead")
+    parser.add_argument(
+        "--fixed", type=InputPath, metavar="FILE", help="a graph of edges that are there anyway"
+    )
+
+
+def _named_alike(graph: Graph, fixed: Graph) -> list[Graph]:
+    """Node 7 is a number in a file of numbers and text in one with other names, yet one node."""
+    graphs = [graph, fixed]
+    if len({type(part.names[0]) for part in graphs if part.names}) == 1:
+        return graphs
+    return [Graph(g.n, g.rows, g.cols, g.weights, map(str, g.names or ())) for g in graphs]
+
+
+def _connectivity(args: Namespace, solve: Solve) -> Report:
+    from jaxsmp.applications import algebraic_connectivity
+
+    graph, fixed = source(args).graph(args.header), None
+    if args.fixed is not None:
+        graph, fixed = _named_alike(graph, source(args, args.fixed).graph(args.header))
+    result = solve(algebraic_connectivity, graph, budget=args.budget, k=args.choose, fixed=fixed)
+    answer = edge_columns(result.graph) | {"weight": result.weights}
+    title = graph_title(args, "largest algebraic connectivity", result.graph)
+    if fixed is not None:
+        title += f" and {len(fixed.rows)} fixed ones"
+    facts: dict[str, Any] = {}
+    if args.choose is not None:
+        answer["chosen"] = np.asarray(result.chosen, int)
+        facts["chosen_connectivity"] = result.chosen_connectivity
+    quantity = "connectivity" if args.choose is None else "relaxation"
+    return Report.of(result, title, quantity, answer, facts, negated=True)
+
+
+CONNECTIVITY = Command(
+    ("connectivity", "algebraic-connectivity"),
+    "weigh or choose the edges of a graph for the largest algebraic connectivity",
+    _add_arguments,
+    _connectivity,
+)

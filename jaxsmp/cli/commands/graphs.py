@@ -1,0 +1,97 @@
+"""The commands that read a graph."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+from jaxsmp.cli.arguments import InputPath, add_input
+from jaxsmp.cli.command import Command, Solve, source
+from jaxsmp.cli.report import Report
+from jaxsmp.graph import Graph
+
+
+def add_graph(parser: ArgumentParser) -> None:
+    """The input file of a command on a graph."""
+    formats = ["gset", "dimacs", "mtx", "edges", "csv", "snap"]
+    add_input(parser, "a Gset, DIMACS or Matrix Market file, or a SNAP or CSV edge list", formats)
+
+
+def graph_title(args: Namespace, task: str, graph: Graph) -> str:
+    """The first line of the summary, which shows how the file was understood."""
+    return f"{args.file}: {task}, {graph.n} nodes, {len(graph.rows)} edges"
+
+
+def edge_columns(graph: Graph) -> dict[str, Any]:
+    """The ends of each edge by name, under the headings that the edge list reader knows."""
+    names = np.array(graph.names, object)
+    return {"source": names[graph.rows], "target": names[graph.cols]}
+
+
+def _maxcut(args: Namespace, solve: Solve) -> Report:
+    from jaxsmp.applications import maxcut
+
+    graph = source(args).graph(args.header)
+    result = solve(maxcut, graph)
+    answer = {"node": graph.names, "side": np.asarray(result.cut, int)}
+    title = graph_title(args, "maximum cut", graph)
+    return Report.of(result, title, "relaxation", answer, {"cut_weight": result.cut_weight})
+
+
+def _add_theta_arguments(parser: ArgumentParser) -> None:
+    add_graph(parser)
+    parser.add_argument(
+        "--complement", action="store_true", help="use the complement, which bounds the cliques"
+    )
+    parser.add_argument(
+        "--node-weights",
+        type=InputPath,
+        metavar="FILE",
+        help="rows of node and weight (default: the 'n' lines of a DIMACS file, or 1)",
+    )
+
+
+def _theta(args: Namespace, solve: Solve) -> Report:
+    from jaxsmp.applications import lovasz_theta
+    from jaxsmp.io.node_weights import parse_node_weights
+
+    file = source(args)
+    graph = file.graph(args.header)
+    weights = file.node_weights(graph)
+    if args.node_weights is not None:
+        weights = parse_node_weights(source(args, args.node_weights).lines, graph)
+    del file  # Its lines take more memory than the graph.
+    result = solve(lovasz_theta, graph, complement=args.complement, node_weights=weights)
+    members = np.asarray(result.stable_set, int)
+    kind = "clique" if args.complement else "stable_set"
+    facts = {f"{kind}_size": members.sum(), f"{kind}_weight": result.stable_weight}
+    task = "Lovasz theta" if weights is None else "weighted Lovasz theta"
+    title = graph_title(args, task + " of the complement" * args.complement, graph)
+    return Report.of(result, title, "theta", {"node": graph.names, "member": members}, facts)
+
+
+def _averaging(args: Namespace, solve: Solve) -> Report:
+    from jaxsmp.applications import fastest_averaging
+
+    graph = source(args).graph(args.header)
+    result = solve(fastest_averaging, graph)
+    answer = edge_columns(graph) | {"weight": result.weights}
+    title = graph_title(args, "fastest averaging", graph)
+    return Report.of(result, title, "convergence factor", answer)
+
+
+MAXCUT = Command(
+    ("maxcut",), "bound the maximum cut of a graph, and find a cut", add_graph, _maxcut
+)
+THETA = Command(
+    ("theta", "lovasz-theta"),
+    "compute the Lovasz theta of a graph, and find a stable set",
+    _add_theta_arguments,
+    _theta,
+)
+AVERAGING = Command(
+    ("averaging", "fastest-averaging"),
+    "weigh the edges of a graph so that distributed averaging converges fastest",
+    add_graph,
+    _averaging,
+)
