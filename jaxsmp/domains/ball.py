@@ -11,7 +11,7 @@ from jaxsmp.domains.levels import project_on_simplex
 from jaxsmp.domains.norms import conjugate, p_norm
 from jaxsmp.domains.numbers import as_exponent, as_positive
 from jaxsmp.domains.setups.balls import ball_setup
-from jaxsmp.domains.setups.base import Setup
+from jaxsmp.domains.setups.base import DomainSetup
 from jaxsmp.domains.shrinkage import log_multiplier, shrink_ratios
 from jaxsmp.linalg.basics import careful_sum, epsilon
 
@@ -60,7 +60,7 @@ class Ball(Domain):
     def center(self, m: int, dtype: Any) -> jax.Array:
         return jnp.zeros(m, dtype)
 
-    def setup(self, m: int, dtype: Any) -> Setup:
+    def setup(self, m: int, dtype: Any) -> DomainSetup:
         return ball_setup(self, jnp.zeros(m, dtype))
 
     def valid(self, m: int) -> jax.Array:

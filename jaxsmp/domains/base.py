@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from jaxsmp._arrays import all_finite
 from jaxsmp.domains.norms import p_norm
-from jaxsmp.domains.setups.base import Setup
+from jaxsmp.domains.setups.base import DomainSetup
 from jaxsmp.domains.setups.euclidean import Euclidean
 from jaxsmp.linalg.basics import inner
 
@@ -67,7 +67,7 @@ class Domain(abc.ABC):
 
         return jax.lax.map(ends, jnp.arange(m), batch_size=min(m, 64))
 
-    def setup(self, m: int, dtype: Any) -> Setup:
+    def setup(self, m: int, dtype: Any) -> DomainSetup:
         """The distance-generating function and norm for the mirror methods; Euclidean here."""
         low, high = self.bounding_box(m, dtype)
         anchor = self.project((low + high) / 2)

@@ -10,7 +10,7 @@ from jaxsmp._pytree import assign, is_concrete, pytree
 from jaxsmp.domains.base import Domain, Polyhedron
 from jaxsmp.domains.levels import project_under_caps
 from jaxsmp.domains.numbers import as_numbers, as_positive, check_length
-from jaxsmp.domains.setups.base import Setup
+from jaxsmp.domains.setups.base import DomainSetup
 from jaxsmp.domains.setups.entropy import CappedEntropy
 from jaxsmp.linalg.basics import careful_sum, epsilon
 
@@ -67,7 +67,7 @@ class CappedSimplex(Domain):
         caps = self._caps(m)
         return Polyhedron(jnp.zeros_like(caps), caps, self.total)
 
-    def setup(self, m: int, dtype: Any) -> Setup:
+    def setup(self, m: int, dtype: Any) -> DomainSetup:
         return CappedEntropy(self, jnp.zeros(m, dtype), self.total, self._caps(m))
 
     def check(self, m: int) -> None:

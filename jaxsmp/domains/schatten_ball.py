@@ -12,7 +12,7 @@ from jaxsmp.domains.base import Domain
 from jaxsmp.domains.norms import p_norm, singular_values
 from jaxsmp.domains.numbers import as_exponent, as_positive
 from jaxsmp.domains.setups.balls import ball_setup
-from jaxsmp.domains.setups.base import Setup
+from jaxsmp.domains.setups.base import DomainSetup
 from jaxsmp.domains.setups.spectral import Spectral
 from jaxsmp.domains.singular_projection import project_singular_values
 from jaxsmp.linalg.dense_bounds import factorisation_error
@@ -75,7 +75,7 @@ class SchattenBall(Domain):
     def center(self, m: int, dtype: Any) -> jax.Array:
         return jnp.zeros(m, dtype)
 
-    def setup(self, m: int, dtype: Any) -> Setup:
+    def setup(self, m: int, dtype: Any) -> DomainSetup:
         if self.p == 2:
             return self._ball.setup(m, dtype)
         short, long = sorted(self.shape)

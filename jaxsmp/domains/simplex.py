@@ -11,7 +11,7 @@ from jaxsmp.domains.base import Domain, Polyhedron
 from jaxsmp.domains.entropy import entropy_project
 from jaxsmp.domains.levels import project_on_simplex
 from jaxsmp.domains.numbers import as_positive
-from jaxsmp.domains.setups.base import Setup
+from jaxsmp.domains.setups.base import DomainSetup
 from jaxsmp.domains.setups.entropy import Entropy
 from jaxsmp.linalg.basics import positive
 
@@ -54,7 +54,7 @@ class Simplex(Domain):
     def polyhedron(self, m: int) -> Polyhedron:
         return Polyhedron(lower=jnp.zeros(m, self.total.dtype), total=self.total)
 
-    def setup(self, m: int, dtype: Any) -> Setup:
+    def setup(self, m: int, dtype: Any) -> DomainSetup:
         return Entropy(self, jnp.zeros(m, dtype), self.total)
 
     def penalty_curvature(self) -> jax.Array:

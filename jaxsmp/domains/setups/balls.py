@@ -9,13 +9,13 @@ import jax.numpy as jnp
 from jaxsmp._pytree import pytree, static
 from jaxsmp.domains.norms import abs_power, conjugate, p_norm
 from jaxsmp.domains.roots import rising_root
-from jaxsmp.domains.setups.base import DomainSetup, Mirrored, Setup
+from jaxsmp.domains.setups.base import DomainSetup, Mirrored
 from jaxsmp.domains.setups.entropy import entropy_diameter
 from jaxsmp.domains.setups.euclidean import Euclidean
 from jaxsmp.linalg.basics import epsilon, inner, positive
 
 
-def ball_setup(ball: Any, origin: jax.Array, spare: int = 0) -> Setup:
+def ball_setup(ball: Any, origin: jax.Array, spare: int = 0) -> DomainSetup:
     """The setup for a `Ball` of vectors like `origin`. `spare` is that of `SignedEntropy`."""
     p = ball.p
     if p == 1:
@@ -52,8 +52,8 @@ class SquaredNorm(DomainSetup):
     def diameter(self) -> jax.Array:
         return self.domain.radius / math.sqrt(self.domain.p - 1)
 
-    def dual_norm(self, gradient: jax.Array) -> jax.Array:
-        return p_norm(gradient, conjugate(self.domain.p))
+    def exponent(self) -> float:
+        return self.domain.p
 
 
 @pytree
@@ -94,5 +94,5 @@ class SignedEntropy(DomainSetup):
     def diameter(self) -> jax.Array:
         return self.domain.radius * entropy_diameter(2 * len(self.origin) + self.spare)
 
-    def dual_norm(self, gradient: jax.Array) -> jax.Array:
-        return p_norm(gradient, math.inf)
+    def exponent(self) -> float:
+        return 1

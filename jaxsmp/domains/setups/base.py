@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree
+from jaxsmp.domains.norms import conjugate, p_norm
 
 
 class Mirrored(NamedTuple):
@@ -72,6 +73,13 @@ class DomainSetup(Setup):
 
     def zeros(self) -> jax.Array:
         return self.origin
+
+    def exponent(self) -> float:
+        """The p of the ℓ_p norm in which ω is strongly convex."""
+        return 2
+
+    def dual_norm(self, gradient: jax.Array) -> jax.Array:
+        return p_norm(gradient, conjugate(self.exponent()))
 
     def linear_min(self, gradient: jax.Array) -> jax.Array:
         return self.domain.linear_min(gradient)

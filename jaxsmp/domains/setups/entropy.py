@@ -37,8 +37,8 @@ class Entropy(DomainSetup):
     def diameter(self) -> jax.Array:
         return self.total * entropy_diameter(len(self.origin))
 
-    def dual_norm(self, gradient: jax.Array) -> jax.Array:
-        return jnp.abs(gradient).max()
+    def exponent(self) -> float:
+        return 1
 
 
 @pytree
@@ -51,7 +51,7 @@ class CappedEntropy(Entropy):
         def log_shares(full: jax.Array, logs: jax.Array, caps: jax.Array) -> jax.Array:
             """Full entries sit at their caps, and the others share the rest."""
             rest = jnp.maximum(1 - jnp.where(full, caps, 0).sum(), epsilon(caps))
-            free = jax.nn.log_softmax(jnp.where(full, logs.min() - 1e3, logs))
+            free = jax.nn.log_softmax(jnp.where(full & ~full.all(), -jnp.inf, logs))
             return jnp.where(full, jnp.log(caps), free + jnp.log(rest))
 
         data = dual / self.total, self.caps / self.total

@@ -3,7 +3,6 @@
 import jax
 
 from jaxsmp._pytree import pytree
-from jaxsmp.domains.norms import p_norm
 from jaxsmp.domains.setups.base import DomainSetup, Mirrored
 from jaxsmp.linalg.basics import inner
 
@@ -27,6 +26,3 @@ class Euclidean(DomainSetup):
 
     def diameter(self) -> jax.Array:
         return self.reach
-
-    def dual_norm(self, gradient: jax.Array) -> jax.Array:
-        return p_norm(gradient, 2)

@@ -4,7 +4,7 @@ import jax
 
 from jaxsmp._pytree import pytree, static
 from jaxsmp.domains.norms import singular_values, thin_svd
-from jaxsmp.domains.setups.base import DomainSetup, Mirrored, Setup
+from jaxsmp.domains.setups.base import DomainSetup, Mirrored
 from jaxsmp.linalg.basics import dot
 
 
@@ -13,7 +13,7 @@ class Spectral(DomainSetup):
     """The function and norm of `values`, applied to σ(X), for X flattened by rows."""
 
     shape: tuple[int, int] = static()
-    values: Setup
+    values: DomainSetup
 
     def value(self, point: jax.Array) -> jax.Array:
         return self.values.value(singular_values(point.reshape(self.shape)))
@@ -29,6 +29,9 @@ class Spectral(DomainSetup):
 
     def diameter(self) -> jax.Array:
         return self.values.diameter()
+
+    def exponent(self) -> float:
+        return self.values.exponent()
 
     def dual_norm(self, gradient: jax.Array) -> jax.Array:
         return self.values.dual_norm(singular_values(gradient.reshape(self.shape)))

@@ -1,0 +1,111 @@
+"""What the paper's three methods share: mirror steps in x, and averages as the answer."""
+
+import abc
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp._arrays import as_real
+from jaxsmp._pytree import assign, is_concrete, pytree
+from jaxsmp.certificate.lower import lower_bound
+from jaxsmp.domains.setups.base import DomainSetup, Mirrored
+from jaxsmp.linalg.basics import positive
+from jaxsmp.linalg.power import top_eigenpair
+from jaxsmp.problem import Problem
+from jaxsmp.scales import measure
+from jaxsmp.solution import Solution
+from jaxsmp.solvers.base import Candidate, Solver
+from jaxsmp.solvers.constants import Constants, measure_constants, step_size
+from jaxsmp.solvers.dual_mean import DualMean
+from jaxsmp.solvers.extragradient import RunningMean, as_schedule
+from jaxsmp.solvers.start import usable_point
+
+_RETREAT = 1e-3  # A warm start moves this far to the centre: entropy steps never leave a face.
+
+
+class AveragingState(NamedTuple):
+    count: jax.Array  # The steps taken.
+    setup: DomainSetup
+    constants: Constants
+    x: Mirrored
+    mean_x: RunningMean
+    mean_y: DualMean
+    own: Any  # What only one method carries.
+
+    def advanced(
+        self, problem: Problem, x: jax.Array, factor: jax.Array, size: jax.Array
+    ) -> "AveragingState":
+        """The state with (x, U Uᵀ) in its averages, weighted by the step's size."""
+        weight = size / step_size(self.constants)
+        return self._replace(
+            count=self.count + 1,
+            mean_x=self.mean_x.add(x, weight),
+            mean_y=self.mean_y.add(problem, factor, weight),
+        )
+
+
+class Start(NamedTuple):
+    """Where a run begins."""
+
+    x: jax.Array
+    probe: jax.Array  # (n, 1), a unit vector for the power method
+    gap: jax.Array  # About the warm start's gap on this problem; infinite without one.
+    steps: jax.Array  # The steps that went into the warm start.
+
+
+def objective_gradient(problem: Problem, x: jax.Array, factor: jax.Array) -> jax.Array:
+    """The derivative in x of the saddle function at (x, U Uᵀ), with the regularization."""
+    if problem.regularization is None:
+        return problem.gradient(factor)
+    return problem.gradient(factor) + problem.regularization * jax.grad(problem.domain.penalty)(x)
+
+
+@pytree
+class AveragingSolver(Solver):
+    """A method on a compact domain whose answer is the step-weighted mean of its iterates."""
+
+    step_size: Any
+    norm_rtol: Any
+
+    def __init__(self, *, step_size: Any = None, norm_rtol: Any = 0.0) -> None:
+        share = as_real("norm_rtol", norm_rtol)
+        if share.ndim or (is_concrete(share) and share < 0):
+            raise ValueError(f"norm_rtol must be one number, zero or more, but is {norm_rtol}.")
+        assign(self, step_size=as_schedule("step_size", step_size), norm_rtol=share)
+
+    @abc.abstractmethod
+    def columns(self, problem: Problem) -> int:
+        """The number of columns in each step's factor."""
+
+    @abc.abstractmethod
+    def own_state(self, problem: Problem, constants: Constants, start: Start) -> Any:
+        """The first value of `AveragingState.own`."""
+
+    def init(
+        self, problem: Problem, key: jax.Array, warm: Solution | None = None
+    ) -> AveragingState:
+        norm_key, probe_key, sketch_key = jax.random.split(key, 3)
+        setup = problem.domain.setup(problem.m, problem.dtype)
+        constants, iterate = measure_constants(problem, setup, norm_key), setup.center()
+        probe = jax.random.normal(probe_key, (problem.n, 1), problem.dtype)
+        infinite = jnp.full((), jnp.inf, problem.dtype)
+        start, factor = Start(iterate.point, probe / problem.n**0.5, infinite, jnp.int32(0)), None
+        if warm is not None:
+            x, factor = usable_point(problem, warm, iterate.point, probe)
+            iterate = setup.lift(x + _RETREAT * (iterate.point - x))
+            top, probe = top_eigenpair(problem.matrix(x).__matmul__, probe, 0.0, 100)
+            gap = top + problem.cost(x) - lower_bound(problem, measure(problem), x, factor).value
+            start = Start(x, probe, positive(jnp.abs(gap)), warm.steps)
+        mean_y = DualMean.starting_at(problem, factor, self.columns(problem), sketch_key)
+        own, mean_x = self.own_state(problem, constants, start), RunningMean.starting_at(start.x)
+        return AveragingState(jnp.int32(0), setup, constants, iterate, mean_x, mean_y, own)
+
+    def candidate(self, problem: Problem, state: AveragingState) -> Candidate:
+        # The mean is in the domain up to rounding. Weights keep small entries for large A_j.
+        weights = measure(problem).metric
+        x = problem.domain.project_in(state.mean_x.value, (weights / weights.max()) ** 2)
+        return Candidate(x, *state.mean_y.read(problem))
+
+    def absolute_tolerance(self, problem: Problem, state: AveragingState) -> jax.Array:
+        return jnp.asarray(self.norm_rtol, problem.dtype) * state.constants.largest_norm
