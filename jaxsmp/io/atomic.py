@@ -15,9 +15,10 @@ from jaxsmp.io.errors import FilePath
 @contextlib.contextmanager
 def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` once the block has ended without an error."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        # A pipe or a device, such as /dev/stdout, must be written to and never replaced.
-        with open(path, "wb") as file:
+    is_stdout = os.fspath(path) == "/dev/stdout"
+    if is_stdout or (os.path.exists(path) and not os.path.isfile(path)):
+        # A pipe or a device must be written to, and never replaced.
+        with open(os.dup(1) if is_stdout else path, "wb") as file:
             yield file
         return
     target = Path(path).resolve()

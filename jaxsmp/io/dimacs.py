@@ -13,7 +13,7 @@ from jaxsmp.io.fields import MAX_TITLES, first_fields, read_numbers
 from jaxsmp.io.node_weights import weights_by_node
 from jaxsmp.io.text import Lines
 
-_PROBLEM_LINE = re.compile(r"p[\s,;]+[a-z]+[\s,;]+\S+?[\s,;]+[^\s,;]", re.IGNORECASE)
+_PROBLEM_LINE = re.compile(r"p[\s,;]+[a-z]+[\s,;]+[^\s,;]+[\s,;]+[^\s,;]", re.IGNORECASE)
 _COMMENTS = "cC#%"
 
 

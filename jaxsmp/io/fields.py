@@ -50,6 +50,19 @@ class Cells:
             row, column = divmod(int(bad.argmax()), len(columns))
             cause = _why_not_a_number(self.words[codes[row, column]], mark)
             raise self.lines.error(row, f"field {columns[column] + 1} {cause}")
+        dotted = (
+            [code for code in used.tolist() if "." in self.words[code]]
+            if self.delimiter == ";"
+            else []
+        )
+        if (
+            mark == "."
+            and dotted
+            and all(to_float(self.words[code], ",") % 1 == 0 for code in dotted)
+        ):
+            cause = f"the point in {excerpt(self.words[dotted[0]])} is taken to mark the decimals"
+            row = int((codes == dotted[0]).any(axis=1).argmax())
+            self.lines.warn(row, f"{cause}; if it separates thousands, remove it")
         return table
 
 
@@ -137,6 +150,8 @@ def read_numbers(lines: Lines, width: int, layout: str) -> np.ndarray:
 
 def plain_numbers(lines: Lines, delimiter: str | None, width: int) -> np.ndarray | None:
     """The quick way, which knows one spelling of a number and no line numbers; None if it fails."""
+    if delimiter == ";":
+        return None  # A point may then separate thousands.
     try:
         table = np.loadtxt(lines.text, delimiter=delimiter, comments=None, ndmin=2)
     except ValueError:

@@ -21,13 +21,14 @@ def is_gset(lines: Lines) -> bool:
         return m == 0 and n > 1
     if len(first_fields(lines[1:2])) > 2:
         return True
-    if m != len(lines) - 1:
-        return False
+    matches = len(lines) - 1 == m or len(lines) - 1 == 2 * m > 2 * n
+    is_cut = m > max(n + 1, len(lines)) and len(lines) > 10
     ids = (word for line in lines.text[1:] for word in re.findall(r"\w+", line))
-    if not all(word.isdecimal() and float(word) <= n for word in ids):
+    if not ((matches or is_cut) and all(word.isdecimal() and float(word) <= n for word in ids)):
         return False
-    if m <= n:
+    if m <= n or is_cut:
         cause = f"ambiguous: this is an edge, or a header for {n} nodes and {m} edges"
+        cause += " of a truncated file" * is_cut
         raise lines.error(0, f"{cause}; say which with --format edges or --format gset")
     return True
 

@@ -49,9 +49,12 @@ def decimal_mark(words: Iterable[str], delimiter: str | None) -> str | None:
 
 
 def to_float(word: str, mark: str | None = ".") -> float:
-    """The value of `word` under the decimal `mark`; NaN if it has none."""
-    if word.isascii() and word.isdigit():
-        return float(word)
+    """The value of `word` under the decimal `mark`; not finite if it has none."""
+    if (mark != "," or "." not in word) and word.isascii() and "_" not in word:
+        try:
+            return float(word)
+        except ValueError:
+            pass
     word = word.translate(_RESPELL)
     if (mark is None and "," in word) or not _PATTERNS[mark or "."].fullmatch(word):
         return math.nan

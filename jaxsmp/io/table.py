@@ -44,16 +44,20 @@ def parse_table(lines: Lines, header: bool | None = None) -> Table:
     if not layout.rows:
         raise lines.error(len(lines), "the table has no rows")
     cells = read_cells(layout.rows, layout.delimiter, layout.width, "as on the other lines")
-    labels = [j for j in range(layout.width) if _is_label(cells, j, names)]
-    data = [j for j in range(layout.width) if j not in labels]
+    is_label = [_is_label(cells, j, names) for j in range(layout.width)]
+    data = [j for j in range(layout.width) if not is_label[j]]
     if not data:
         raise layout.rows.error(0, "expected a table of numbers, but no column holds any")
-    labels = [j for j in labels if any(cells.distinct([j])[1])]
+    labels = [j for j in range(layout.width) if is_label[j] and any(cells.distinct([j])[1])]
     for j in labels[1:]:
         layout.rows.warn(0, f"column {j + 1} holds text, and is left out")
     values = cells.numbers(data)
     if header is None and not names:
         _check_first_row(layout.rows, values)
+    for fields in layout.fields(layout.above[-1:]) if layout.delimiter and not names else []:
+        if len(fields) > 1:
+            cause = f"this line has {len(fields)} fields and the rows have {layout.width}"
+            layout.above.warn(len(layout.above), f"{cause}, so it is taken as a title")
     row_names = [cells.words[code] for code in cells.codes[:, labels[0]]] if labels else []
     if len(row_names) > 1 and _TOTAL.fullmatch(row_names[-1]):
         layout.rows.warn(len(values), f"the summary row {excerpt(row_names.pop())} is left out")

@@ -102,6 +102,11 @@ def test_norm(solved):
     solved("norm family.npz --domain box --lower -1 --upper 1", 4)
 
 
+def test_a_disconnected_graph_is_told_before_the_solve(jaxsmp_command):
+    Path("graph").write_text("1 2\n3 4\n")
+    assert "disconnected, in 2 parts" in jaxsmp_command("connectivity graph --choose 9").err
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -10,6 +10,7 @@ import pytest
 import scipy.io
 
 import jaxsmp
+from jaxsmp.cli.arguments import SOLVERS
 from jaxsmp.io import load_solution, spreadsheet
 
 # λ_max(diag(x1, 3·x2, 0)) on the simplex is least at (3/4, 1/4).
@@ -114,6 +115,24 @@ def test_bad_input_has_status_2_and_a_cause(command, line, cause):
     done = command(line)
     assert (done.code, done.out) == (2, "")
     assert re.search(cause, done.err.splitlines()[-1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "optimum"),
+    [
+        ("--domain box --lower 1 --upper 2", 3),
+        ("--domain capped-simplex --total 1 --cap 0.6", 1.2),
+        ("--domain ball --radius 2 --p 1", 0),
+        ("--domain schatten-ball --shape 1 2 --radius 2 --p inf", 0),
+        ("--domain reals", 0),
+        *((f"--solver {name}", 0.75) for name in SOLVERS),
+    ],
+)
+def test_every_domain_and_solver(command, options, optimum):
+    found = command(f"solve a.npz --json --rtol 1e-2 --atol 1e-3 {options}").json
+    assert found["status"] == "converged"
+    assert optimum <= found["upper"] <= 1.011 * optimum + 2e-3
 
 
 def test_a_full_disk_does_not_lose_the_answer(command, monkeypatch, tmp_path):

@@ -90,6 +90,7 @@ def test_nodes_keep_their_names(file, text, names, edges):
         ("99999999999 3\n" + BODY, 1, "limit"),
         ("4 99999999999\n" + BODY, 1, "limit"),
         ("3 2\n1 2\n1 3\n", 1, "ambiguous.*--format"),
+        ("20 50\n" + "".join(f"1 {k}\n" for k in range(2, 20)), 1, "ambiguous.*truncated"),
         ("p edge 4 2\ne 1 2\n", 2, "truncated"),
         ("p edge 4 1\ne 1 2\nq 2 3\n", 3, "expected an edge"),
         ("p cnf 4 1\n1 2 0\n", 1, "not a graph"),
@@ -140,6 +141,7 @@ def test_options_settle_what_is_ambiguous(file):
         ("source,target,km\n" + NAMED, "taken from the column 'km'"),
         ("source,target,kind\na,b,x\n", "weight 1"),
         (BODY + "l 1 1\n", "line 4.*'l' is taken as a node"),
+        ("1;2;7\n2;3;1.250\n", "line 2.*separates thousands"),
         ("# Nodes: 5 Edges: 3\n" + BODY, "counts 5 nodes"),
     ],
 )

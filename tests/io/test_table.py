@@ -62,6 +62,11 @@ def test_a_second_text_column_is_left_out_with_a_warning(file):
         assert read_table(file("a,1,red\nb,2,blue\n")).values.tolist() == [[1], [2]]
 
 
+def test_a_header_of_another_width_is_told(file):
+    with pytest.warns(FileWarning, match="line 1: this line has 2 fields and the rows have 4"):
+        read_table(file("x,y\n1,5,2,5\n3,5,4,5\n"))
+
+
 def test_a_row_of_totals_is_left_out_with_a_warning(file):
     with pytest.warns(FileWarning, match="line 3.*'Total'"):
         assert read_table(file("a,1\nb,2\nTotal,3\n")).values.tolist() == [[1], [2]]

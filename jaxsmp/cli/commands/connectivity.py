@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsmp.cli.arguments import InputPath, count, positive
 from jaxsmp.cli.command import Command, Solve, source
-from jaxsmp.cli.commands.graphs import add_graph, edge_columns, graph_title
+from jaxsmp.cli.commands.graphs import add_graph, edge_columns, graph_title, warn_if_disconnected
 from jaxsmp.cli.report import Report
 from jaxsmp.graph import Graph
 
@@ -36,6 +36,8 @@ def _connectivity(args: Namespace, solve: Solve) -> Report:
     graph, fixed = source(args).graph(args.header), None
     if args.fixed is not None:
         graph, fixed = _named_alike(graph, source(args, args.fixed).graph(args.header))
+    else:
+        warn_if_disconnected(args, graph, "its connectivity is 0")
     result = solve(algebraic_connectivity, graph, budget=args.budget, k=args.choose, fixed=fixed)
     answer = edge_columns(result.graph) | {"weight": result.weights}
     title = graph_title(args, "largest algebraic connectivity", result.graph)

@@ -1,5 +1,6 @@
 """The commands that read a graph."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -26,6 +27,17 @@ def edge_columns(graph: Graph) -> dict[str, Any]:
     """The ends of each edge by name, under the headings that the edge list reader knows."""
     names = np.array(graph.names, object)
     return {"source": names[graph.rows], "target": names[graph.cols]}
+
+
+def warn_if_disconnected(args: Namespace, graph: Graph, consequence: str) -> None:
+    """Explain beforehand an answer that is correct but of no use."""
+    from scipy.sparse import coo_array, csgraph
+
+    adjacency = coo_array((np.ones(len(graph.rows)), (graph.rows, graph.cols)), (graph.n, graph.n))
+    parts = csgraph.connected_components(adjacency, directed=False, return_labels=False)
+    if parts > 1:
+        cause = f"{args.file}: the graph is disconnected, in {parts} parts"
+        warnings.warn(f"{cause}, so {consequence} whatever the weights", stacklevel=1)
 
 
 def _maxcut(args: Namespace, solve: Solve) -> Report:
@@ -74,6 +86,7 @@ def _averaging(args: Namespace, solve: Solve) -> Report:
     from jaxsmp.applications import fastest_averaging
 
     graph = source(args).graph(args.header)
+    warn_if_disconnected(args, graph, "averaging never converges")
     result = solve(fastest_averaging, graph)
     answer = edge_columns(graph) | {"weight": result.weights}
     title = graph_title(args, "fastest averaging", graph)
