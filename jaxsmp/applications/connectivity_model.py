@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from jaxsmp import domains
 from jaxsmp._arrays import as_real, as_size, float_dtype, to_array
 from jaxsmp._pytree import is_concrete
 from jaxsmp.applications.families import laplacian_entries, zeros
 from jaxsmp.applications.inputs import as_graph, as_topology, nonnegative
+from jaxsmp.domains import CappedSimplex, Simplex
 from jaxsmp.graph import Graph
 from jaxsmp.operators import LowRank, Operator, Sparse
 from jaxsmp.problem import Problem
@@ -73,7 +73,7 @@ def network_problem(network: Network) -> Problem:
     """min λ_max(−L(x) − s·11ᵀ/n), which is −λ₂ for a shift s above the optimum."""
     candidates, fixed, total, k = network
     n, m, dtype = candidates.n, len(candidates.rows), total.dtype
-    domain = domains.Simplex(total) if k is None else domains.CappedSimplex(total)
+    domain = Simplex(total) if k is None else CappedSimplex(total)
     if _always_zero(network):
         return Problem(zeros(1, m, dtype), domain=domain)
     A = Sparse(n, m, *laplacian_entries(candidates, -candidates.weights)) if m else None

@@ -1,6 +1,6 @@
 """From fractions of candidate edges to a choice of k of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -65,7 +65,7 @@ def _objective(
     slack = _ACCURACY * jnp.abs(floor)
 
     # For large n, one call only brackets the distance from its floor within a small factor.
-    def tighten(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def tighten(carry: Any) -> Any:
         count, floor, value, _ = carry
         upper = upper_bound(
             problem, scales, x, jax.random.fold_in(key, count), floor, floor + slack
@@ -83,7 +83,7 @@ def spanning_forest(n: int, edges: Edges) -> jax.Array:
     m = len(edges.rows)
     nodes, ranks = jnp.arange(n), jnp.arange(m)
 
-    def merge(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def merge(carry: Any) -> Any:
         root, taken, _ = carry
         a, b = root[edges.rows], root[edges.cols]
         offers = jnp.where(edges.exists & (a != b), ranks, m)

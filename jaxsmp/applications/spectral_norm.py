@@ -9,15 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 
-from jaxsmp import domains
 from jaxsmp._arrays import to_array
 from jaxsmp._pytree import pytree, replace
 from jaxsmp.api import solve
 from jaxsmp.applications.rectangular import Rectangular, as_rectangular
 from jaxsmp.applications.result import Result, enclose, magnitude, solve_into
 from jaxsmp.applications.whitening import Coordinates, whiten, whiten_disjoint
-from jaxsmp.domains import Domain, Reals
-from jaxsmp.linalg.basics import epsilon, inner, norm, positive
+from jaxsmp.domains import Ball, Domain, Reals
+from jaxsmp.linalg.basics import epsilon, inner, norm
 from jaxsmp.operators import Operator, SharedPattern, Sparse
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution, Status
@@ -91,7 +90,7 @@ def _model(matrices: Rectangular, domain: Domain | None) -> tuple[Problem, Coord
         A = SharedPattern(n, rows, cols, values)
     B = SharedPattern(n, rows, cols, offset)
     if domain is None or free:
-        domain = domains.Ball(_radius(B, min(p, q)))
+        domain = Ball(_radius(B, min(p, q)))
     return Problem(A, B, domain=domain), coordinates
 
 
@@ -103,7 +102,7 @@ def _radius(B: SharedPattern, rank: int) -> jax.Array:
     """
     entries = jax.lax.stop_gradient(B.values[0])
     largest = jnp.minimum(norm(entries), B.pattern.largest_row_sum(jnp.abs(entries)))
-    return positive(2 * rank**0.5 * largest)
+    return jnp.where(largest > 0, 2 * rank**0.5 * largest, 1)
 
 
 @jax.jit
