@@ -1,25 +1,41 @@
 """Minimise the largest eigenvalue of an affine family of symmetric matrices, with both bounds."""
 
-from jaxsmp import operators
+from jaxsmp import applications, operators, paper, vi
 from jaxsmp._version import __version__
 from jaxsmp.api import solve
-from jaxsmp.domains import Box, Domain, Reals, Simplex
+from jaxsmp.autodiff import check_backward, lambda_max, soft_lambda_max
+from jaxsmp.domains import Ball, Box, CappedSimplex, Domain, Reals, SchattenBall, Simplex
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution, Status
 from jaxsmp.solvers.auto import Auto
+from jaxsmp.solvers.exact_mirror_prox import ExactMirrorProx
+from jaxsmp.solvers.mirror_descent import MirrorDescent
 from jaxsmp.solvers.mirror_prox import MirrorProx
+from jaxsmp.solvers.stochastic_mirror_prox import StochasticMirrorProx
 
 __all__ = [
     "Auto",
+    "Ball",
     "Box",
+    "CappedSimplex",
     "Domain",
+    "ExactMirrorProx",
+    "MirrorDescent",
     "MirrorProx",
     "Problem",
     "Reals",
+    "SchattenBall",
     "Simplex",
     "Solution",
     "Status",
+    "StochasticMirrorProx",
     "__version__",
+    "applications",
+    "check_backward",
+    "lambda_max",
     "operators",
+    "paper",
+    "soft_lambda_max",
     "solve",
+    "vi",
 ]

@@ -14,6 +14,7 @@ from jaxsmp.solution import Solution
 from jaxsmp.solvers.auto import Auto
 from jaxsmp.solvers.base import Solver
 from jaxsmp.solvers.check import Tolerance
+from jaxsmp.solvers.driver import DEFAULT_MAX_STEPS
 from jaxsmp.solvers.loop import Options
 
 
@@ -24,7 +25,7 @@ def solve(
     solver: Solver = Auto(),  # noqa: B008
     rtol: Any = 1e-3,
     atol: Any = None,
-    max_steps: int = 100_000,
+    max_steps: int = DEFAULT_MAX_STEPS,
     init: Solution | None = None,
     progress: bool = False,
     early_stopping: bool = True,

@@ -48,15 +48,16 @@ def ascend(
     state: Ascent,
     value: jax.Array,
     gradient: jax.Array,
-    scaled: jax.Array,
+    scaled: jax.Array | None,
     noise: jax.Array,
     fresh: jax.Array,
 ) -> tuple[Ascent, jax.Array]:
     """The state with the next `move`, and whether the point just evaluated was accepted.
 
-    `scaled` is the gradient times the preconditioner P, and `noise` the rounding in `value`. Set
-    `fresh` when the function has changed since the last call; the memory is kept.
+    `scaled` is the gradient times the preconditioner P, if there is one, and `noise` is the
+    rounding in `value`. Set `fresh` when the function has changed since the last call; the memory is kept.
     """
+    scaled = gradient if scaled is None else scaled
     k, slot = len(state.curvatures), state.slot
     pairs = lax.dynamic_update_index_in_dim(state.pairs, state.move, slot, 0)
     pairs = lax.dynamic_update_index_in_dim(pairs, state.scaled - scaled, k + slot, 0)
@@ -119,8 +120,3 @@ def ascend(
         reach=jnp.where(accepted, 1, share / (share - 1)),
     )
     return state, accepted
-
-
-def forget(state: Ascent, condition: jax.Array) -> Ascent:
-    """The state without its pairs, if `condition` holds."""
-    return state._replace(inverse=jnp.where(condition, 0, state.inverse))

@@ -3,50 +3,39 @@
 from typing import Any
 
 import jax
-from jax import lax
 
 from jaxsmp._pytree import pytree, static
+from jaxsmp.certificate.fixed_diagonal import has_structure
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
-from jaxsmp.solvers import refinement
 from jaxsmp.solvers.base import Candidate, Plan, Solver
-from jaxsmp.solvers.mirror_prox import MirrorProx
-from jaxsmp.solvers.start import choose_rank
+from jaxsmp.solvers.refinement import Refinement
+from jaxsmp.solvers.row_ascent import RowAscent
 
 
 @pytree
 class Auto(Solver):
-    """`MirrorProx`, then quasi-Newton refinement of its factor."""
+    """A few `MirrorProx` steps, then quasi-Newton refinement of their factor.
+
+    `rank` fixes the number of columns of the factor, which is otherwise chosen, and grown after
+    a stall where values are concrete.
+    """
 
     rank: int | None = static(default=None)
-    opening: int = static(default=10)
+
+    def _method(self, problem: Problem) -> Solver:
+        if has_structure(problem, "diagonal") and problem.smoothing is None:
+            return RowAscent(self.rank)
+        return Refinement(self.rank)
 
     def configure(self, problem: Problem, plan: Plan) -> Solver:
-        opening = 0 if plan.warm_rank else min(10, plan.max_steps - 1)
-        return Auto(choose_rank(problem, plan, self.rank), opening)
-
-    def round_length(self) -> int:
-        return 30
-
-    def steps_in_init(self) -> int:
-        return self.opening
-
-    def patience(self) -> int:
-        return 5000
+        return self._method(problem).configure(problem, plan)
 
     def init(self, problem: Problem, key: jax.Array, warm: Solution | None = None) -> Any:
-        first = MirrorProx(self.rank)
-        state = first.init(problem, key, warm)
-        if self.opening:
-            state, _ = lax.scan(
-                lambda s, k: (first.step(problem, s, k), None),
-                state,
-                jax.random.split(key, self.opening),
-            )
-        return refinement.begin(problem, state)
+        return self._method(problem).init(problem, key, warm)
 
     def step(self, problem: Problem, state: Any, key: jax.Array) -> Any:
-        return refinement.step(problem, state)
+        return self._method(problem).step(problem, state, key)
 
     def candidate(self, problem: Problem, state: Any) -> Candidate:
-        return refinement.candidate(state)
+        return self._method(problem).candidate(problem, state)

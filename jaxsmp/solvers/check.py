@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
+from jaxsmp._control import on_demand
 from jaxsmp._pytree import replace, select
 from jaxsmp.certificate.fixed_diagonal import is_constrained
 from jaxsmp.certificate.lower import Lower, lower_bound
@@ -123,12 +123,8 @@ def check(
         hopeful = (guess - best.lower <= reachable) & (elapsed >= record.confirmed_at // 16)
         overdue = (elapsed >= record.confirmed_at) | (best.steps >= limits.max_steps)
         confirmed = hopeful | overdue | candidate.exhausted
-        # Under vmap, `cond` would run the costly branch at every check; this runs it on demand.
-        _, upper = lax.while_loop(
-            lambda carry: carry[0],
-            lambda _: (jnp.asarray(False), confirm(floor)),
-            (confirmed, Upper(jnp.full_like(floor, jnp.inf), guess, record.allowance)),
-        )
+        unknown = Upper(jnp.full_like(floor, jnp.inf), guess, record.allowance)
+        upper = on_demand(confirmed, lambda _: confirm(floor), unknown)
     y_gap = jnp.maximum(upper.estimate - lower.saddle, 0)
     record = record._replace(
         allowance=upper.allowance,

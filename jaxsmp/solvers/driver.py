@@ -20,6 +20,7 @@ from jaxsmp.solvers.check import RUNNING, Tolerance
 from jaxsmp.solvers.loop import Options, Run, advance, progress_figures, start
 from jaxsmp.solvers.start import fit_rank, usable_point
 
+DEFAULT_MAX_STEPS = 100_000
 _SLICE_SECONDS = 0.25
 _NEVER = np.int32(np.iinfo(np.int32).max)
 
@@ -38,6 +39,10 @@ def run(
     concrete &= options.early_stopping
     plan = Plan(options.max_steps, None if warm is None else warm.factor.shape[-1], concrete)
     solver = solver.configure(problem, plan)
+    if options.max_steps == DEFAULT_MAX_STEPS and options.early_stopping:
+        # A run this long need not end on the very step, and whole rounds are faster.
+        spare = (options.max_steps - solver.steps_in_init()) % solver.round_length()
+        options = options._replace(max_steps=options.max_steps - spare)
     if concrete:
         return _run_watched(problem, key, tolerance, solver, warm, options)
     # Data that jit sees as constants would otherwise be folded, slowly, while compiling.

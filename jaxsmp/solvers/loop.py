@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxsmp._control import on_demand
 from jaxsmp._pytree import replace, select
 from jaxsmp.problem import Problem
 from jaxsmp.progress import draw_progress
@@ -78,16 +79,22 @@ def advance(
     """
     problem = problem.prepared()
     length = solver.round_length()
-    limits = Limits(options.max_steps, solver.patience(), options.early_stopping)
     rounds, rest = divmod(options.max_steps - solver.steps_in_init(), length)
-    whole_rounds_only = rounds > 0 and rest == 0 and warm is None
+    # Masking single steps is slow under vmap, so it is done only if the limit splits a round.
+    whole_rounds = rounds > 0 and rest == 0
+    last_check = options.max_steps - (length - 1 if whole_rounds else 0)
+    limits = Limits(last_check, solver.patience(), options.early_stopping)
 
     def one_round(carry: tuple[Any, Run]) -> tuple[Any, Run]:
         state, (record, key, checked) = carry
         key, step_key, check_key = jax.random.split(key, 3)
         steps = record.solution.steps
         count = jnp.where(checked, jnp.minimum(length, options.max_steps - steps), 0)
-        state = _take_steps(problem, solver, state, step_key, None if whole_rounds_only else count)
+
+        def take_steps(state: Any) -> Any:
+            return _take_steps(problem, solver, state, step_key, None if whole_rounds else count)
+
+        state = take_steps(state) if warm is None else on_demand(checked, take_steps, state)
         record = record._replace(solution=replace(record.solution, steps=steps + count))
         candidate = solver.candidate(problem, state)
         if warm is not None and candidate.mean is None:

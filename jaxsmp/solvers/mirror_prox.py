@@ -11,14 +11,15 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxsmp._pytree import pytree, replace, static
+from jaxsmp._pytree import pytree
 from jaxsmp.linalg.basics import epsilon, inner, normalise, positive
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.problem import Problem
 from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
-from jaxsmp.solvers.base import Candidate, Plan, Solver
-from jaxsmp.solvers.start import Width, choose_rank, first_point, first_width, grown_rank
+from jaxsmp.solvers.base import Candidate
+from jaxsmp.solvers.factor_solver import FactorSolver
+from jaxsmp.solvers.start import Width, first_point, first_width
 
 _STEP_TIMES_WIDTH = 3.0  # The two-term series stops contracting at 4.
 _CONTRACTION = 0.7  # The corrector's move, as a share of the predictor's, that steps aim for.
@@ -35,18 +36,8 @@ class MirrorProxState(NamedTuple):
 
 
 @pytree
-class MirrorProx(Solver):
+class MirrorProx(FactorSolver):
     """Mirror-Prox on x and on a factor of Y with `rank` columns, which it chooses by default."""
-
-    rank: int | None = static(default=None)
-    _may_grow: bool = static(default=False, repr=False)
-
-    def configure(self, problem: Problem, plan: Plan) -> Solver:
-        return MirrorProx(choose_rank(problem, plan, self.rank), self.rank is None)
-
-    def escalate(self, problem: Problem) -> Solver | None:
-        rank = grown_rank(problem, self.rank) if self._may_grow and self.rank else None
-        return None if rank is None else replace(self, rank=rank)
 
     def round_length(self) -> int:
         return 25
@@ -58,8 +49,7 @@ class MirrorProx(Solver):
         self, problem: Problem, key: jax.Array, warm: Solution | None = None
     ) -> MirrorProxState:
         scales, (factor_key, width_key) = measure(problem), jax.random.split(key)
-        rank = choose_rank(problem, None, self.rank)
-        x, factor = first_point(problem, scales, factor_key, rank, warm)
+        x, factor = first_point(problem, scales, factor_key, self.columns(problem), warm)
         width = first_width(problem, scales, x, factor, width_key)
         balance = jnp.asarray(problem.n**0.5 / 4, problem.dtype)
         return MirrorProxState(

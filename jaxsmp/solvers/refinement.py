@@ -1,10 +1,13 @@
-"""Proximal-point steps in x, each solved by L-BFGS on the factor alone.
+"""Proximal-point steps in x, each solved roughly by L-BFGS on the factor alone.
 
 Around a centre x_k, the function maximised over ‖U‖_F = 1 is
 
     min over x in Q of  ⟨M(x), U Uᵀ⟩ + c·x + ‖x − x_k‖²/(2σ).
 
-The minimum is one projection, and the gradient is 2(M(x)U − θU) with θ = ⟨U, M(x)U⟩.
+The minimum is one projection, and the gradient is 2(M(x)U − θU) with θ = ⟨U, M(x)U⟩. A large σ
+makes x converge in few moves of the centre but makes this function stiff. So σ is steered until
+the errors on both sides, the squared gradient and the proximal term, are of one size. The centre
+moves every few steps, and the L-BFGS memory is kept across the moves.
 """
 
 from typing import NamedTuple
@@ -12,78 +15,127 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxsmp._pytree import pytree
 from jaxsmp.linalg.basics import epsilon, inner, positive
 from jaxsmp.linalg.entropy import factor_entropy
-from jaxsmp.linalg.lbfgs import Ascent, ascend, forget, new_ascent
+from jaxsmp.linalg.lbfgs import Ascent, ascend, new_ascent
 from jaxsmp.problem import Problem
+from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Feedback
-from jaxsmp.solvers.mirror_prox import MirrorProxState
+from jaxsmp.solvers.opening import OpenedSolver
+
+_PERIOD = 8  # Steps between moves of the centre, at first.
+_SLOWDOWN = 1600  # The period grows by as much again after each so many steps.
+_ERROR_RATIO = 3.0  # The squared gradient over the proximal term that σ is steered to.
+_UNSOLVED_RATIO = 10.0  # Above this ratio the centre waits, for up to ten periods.
+_TILT_SHARE = 0.4  # Of the tolerance.
 
 
 class RefinementState(NamedTuple):
     x: jax.Array
-    factor: jax.Array
+    factor: jax.Array  # Of about unit norm.
     centre: jax.Array
-    metric: jax.Array
-    width: jax.Array
-    balance: jax.Array
+    metric: jax.Array  # (m,): x moves in the norm ‖metric·dx‖.
+    width: jax.Array  # The unit of the function.
+    balance: jax.Array  # σ in that unit.
+    tilt: jax.Array  # c is lowered by tilt·metric.
+    tolerance: jax.Array
     ascent: Ascent
-    inner_steps: jax.Array
-    last_distance: jax.Array
-    residual: jax.Array
+    steps: jax.Array
+    moved_at: jax.Array  # The step at which the centre last moved.
 
 
-def begin(problem: Problem, opening: MirrorProxState) -> RefinementState:
-    width = jnp.maximum(opening.width.value, opening.least_width)
-    ascent = new_ascent(opening.factor.size, 8, jnp.full_like(width, 0.25))
-    return RefinementState(
-        opening.x,
-        opening.factor,
-        opening.x,
-        opening.metric,
-        width,
-        opening.balance,
-        ascent,
-        jnp.int32(0),
-        jnp.full_like(width, jnp.inf),
-        opening.residual,
-    )
+@pytree
+class Refinement(OpenedSolver):
+    """The quasi-Newton refinement for any domain. A step is one block product."""
+
+    def round_length(self) -> int:
+        return 3 * _PERIOD
+
+    def patience(self) -> int:
+        return 4000
+
+    def init(
+        self, problem: Problem, key: jax.Array, warm: Solution | None = None
+    ) -> RefinementState:
+        first = self.open(problem, key, warm)
+        width = jnp.maximum(first.width.value, first.least_width)
+        zero, rank = jnp.zeros_like(width), first.factor.shape[1]
+        # A pair costs two passes over two factors; keep that well below the operator's own work.
+        work = problem.A.work(rank) + (problem.B.work(rank) if problem.B else 0)
+        memory = int(min(max(work / (8 * first.factor.size), 4), 12))
+        return RefinementState(
+            x=first.x,
+            factor=first.factor,
+            centre=first.x,
+            metric=first.metric,
+            width=width,
+            balance=zero + 2 * problem.n**0.5,
+            tilt=zero,
+            tolerance=zero,
+            ascent=new_ascent(first.factor.size, memory, zero + 0.1),
+            steps=jnp.int32(0),
+            moved_at=jnp.int32(0),
+        )
+
+    def step(self, problem: Problem, state: RefinementState, key: jax.Array) -> RefinementState:
+        width, fresh = state.width, state.steps == state.moved_at
+        factor = state.factor + jnp.where(fresh, 0, state.ascent.move.reshape(state.factor.shape))
+        scale = jax.lax.rsqrt(inner(factor, factor))
+        unit = factor * scale
+        factor, scale = jnp.where(fresh, unit, factor), jnp.where(fresh, 1, scale)
+
+        stiffness = state.metric * (state.metric / (state.balance * width))
+        slopes = problem.gradient(unit) - state.tilt * state.metric
+        x = problem.prox(state.centre - slopes / stiffness, stiffness)
+        image = problem.matrix(x) @ unit
+        if problem.smoothing is not None:
+            image += problem.smoothing * factor_entropy(unit)[1]
+        mean, cost = inner(unit, image), problem.cost(x) - state.tilt * inner(state.metric, x)
+        distance = inner(stiffness * (x - state.centre), x - state.centre) / (2 * width)
+        value = (mean + cost) / width + distance
+        gradient = ((image - mean * unit) * (2 * scale / width)).ravel()
+        noise = 16 * epsilon(x) * (1 + (jnp.abs(mean) + jnp.abs(cost)) / width + distance)
+        ascent, accepted = ascend(state.ascent, value, gradient, None, noise, fresh)
+
+        steps = state.steps + 1
+        period = _PERIOD * (1 + state.moved_at // _SLOWDOWN)
+        due = (state.moved_at + period // 2) // period * period + period
+        # Errors at the level of rounding say nothing, and must not drive σ anywhere.
+        floor = 100 * epsilon(x) ** 2
+        ratio = (ascent.energy / scale**2 + _ERROR_RATIO * floor) / (distance + floor)
+        ready = (ratio < _UNSOLVED_RATIO) | (steps >= due + 9 * period)
+        move = accepted & (steps >= due) & ready
+        change = jnp.clip((_ERROR_RATIO / ratio) ** 0.15, 0.5, 2)
+        balance = jnp.clip(state.balance * change, 1e-3, problem.n / epsilon(x) ** 0.75)
+        return state._replace(
+            x=x,
+            factor=factor,
+            centre=jnp.where(move, x, state.centre),
+            balance=jnp.where(move, balance, state.balance),
+            tilt=jnp.where(move, _tilt(problem, state, x), state.tilt),
+            ascent=ascent,
+            steps=steps,
+            moved_at=jnp.where(move, steps, state.moved_at),
+        )
+
+    def candidate(self, problem: Problem, state: RefinementState) -> Candidate:
+        return Candidate(state.x, state.factor, residual=jnp.sqrt(state.ascent.energy))
+
+    def review(
+        self, problem: Problem, state: RefinementState, feedback: Feedback
+    ) -> RefinementState:
+        known = jnp.isfinite(feedback.tolerance)
+        return state._replace(tolerance=jnp.where(known, feedback.tolerance, 0))
 
 
-def step(problem: Problem, state: RefinementState) -> RefinementState:
-    fresh = state.inner_steps == 0
-    factor = state.factor + jnp.where(fresh, 0, 1) * state.ascent.move.reshape(state.factor.shape)
-    scale = jax.lax.rsqrt(inner(factor, factor))
-    unit = factor * scale
-    stiffness = state.metric * (state.metric / (state.balance * state.width))
-    x = problem.prox(state.centre - problem.gradient(unit) / stiffness, stiffness)
-    image = problem.matrix(x) @ unit
-    if problem.smoothing is not None:
-        image += problem.smoothing * factor_entropy(unit)[1]
-    mean = inner(unit, image)
-    distance = inner(stiffness * (x - state.centre), x - state.centre) / (2 * state.width)
-    value = (mean + problem.cost(x)) / state.width + distance
-    gradient = ((image - mean * unit) * (2 * scale / state.width)).ravel()
-    noise = 16 * epsilon(x) * (1 + jnp.abs(value) + jnp.abs(mean) / state.width)
-    ascent, accepted = ascend(state.ascent, value, gradient, gradient, noise, fresh)
-    count = state.inner_steps + 1
-    solved = ascent.energy / scale**2 <= 0.01 * distance
-    done = accepted & (count >= 3) & (solved | (count >= 100))
-    slow = distance > 0.1 * state.last_distance
-    change = jnp.where(
-        done & solved & slow & (count < 30), 2.0, jnp.where(done & ~solved, 0.7, 1.0)
-    )
-    return state._replace(
-        x=x,
-        factor=factor,
-        centre=jnp.where(done, x, state.centre),
-        balance=jnp.minimum(state.balance * change.astype(x.dtype), 1e9),
-        ascent=forget(ascent, change != 1),
-        inner_steps=jnp.where(done, 0, count),
-        last_distance=jnp.where(done, distance, state.last_distance),
-        residual=jnp.sqrt(ascent.energy) * state.width,
-    )
+def _tilt(problem: Problem, state: RefinementState, x: jax.Array) -> jax.Array:
+    """How far to lower each c_j, per unit of ‖A_j‖, at the price of a share of the tolerance.
 
-
-def candidate(state: RefinementState) -> Candidate:
-    return Candidate(state.x, state.factor, residual=state.residual)
+    Where x >= 0, the lower bound hangs on the smallest entries of A*(Y) + c, and the entries of
+    large A_j are the noisiest. Tilting lifts those clear, at little cost since their x_j are small.
+    """
+    if not problem.domain.nonnegative or problem.regularization is not None:
+        return state.tilt
+    affordable = _TILT_SHARE * state.tolerance / positive(inner(state.metric, x))
+    return jnp.minimum(affordable, 1e-3 / problem.n**0.5)

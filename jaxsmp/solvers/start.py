@@ -1,47 +1,15 @@
-"""Where the solvers that carry a factor begin: its rank, the first points, the spectral width."""
+"""Where the solvers that carry a factor begin: the first points and the spectral width."""
 
-import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from jaxsmp._arrays import as_size
-from jaxsmp.certificate.fixed_diagonal import has_structure
 from jaxsmp.linalg.basics import dot, inner, normalise, positive
 from jaxsmp.linalg.power import spectral_norm
 from jaxsmp.problem import Problem
 from jaxsmp.scales import Scales
 from jaxsmp.solution import Solution
-from jaxsmp.solvers.base import Plan
-
-_FACTOR_ENTRIES = 2**24  # A first factor has no more entries than this, where its rank allows.
-
-
-def safe_rank(problem: Problem) -> int:
-    """A rank that always suffices: r(r + 1)/2 > m + 1 (Barvinok, Pataki), or n with smoothing."""
-    if problem.smoothing is not None:
-        return problem.n
-    return min(problem.n, math.isqrt(2 * problem.m + 2) + 1)
-
-
-def choose_rank(problem: Problem, plan: Plan | None, wanted: int | None) -> int:
-    """The rank to start with; `wanted` if the user gave one."""
-    if wanted is not None:
-        return min(as_size("rank", wanted), problem.n)
-    rank = safe_rank(problem)
-    if problem.smoothing is None:
-        rank += 2  # Spare columns remove the slow approach to a barely sufficient rank.
-        if has_structure(problem, "diagonal"):
-            # With a fixed diagonal, the error of rank r falls quickly with r whatever m is.
-            rank = min(rank, 8 * round(math.log2(problem.n + 16) / 4))
-        rank = min(4 * math.ceil(rank / 4), max(8, 8 * (_FACTOR_ENTRIES // (8 * problem.n))))
-    return min(problem.n, max(rank, (plan and plan.warm_rank) or 1))
-
-
-def grown_rank(problem: Problem, rank: int) -> int | None:
-    """The next rank to try after a stall, if a larger one can help."""
-    return None if rank >= safe_rank(problem) else min(2 * rank, safe_rank(problem) + 2, problem.n)
 
 
 def fit_rank(factor: jax.Array, rank: int) -> jax.Array:
