@@ -124,7 +124,7 @@ def test_bad_input_has_status_2_and_a_cause(command, line, cause):
         ("--domain box --lower 1 --upper 2", 3),
         ("--domain capped-simplex --total 1 --cap 0.6", 1.2),
         ("--domain ball --radius 2 --p 1", 0),
-        ("--domain schatten-ball --shape 1 2 --radius 2 --p inf", 0),
+        ("--domain schatten-ball --shape 1 2 --radius 2 --p 1.5", 0),
         ("--domain reals", 0),
         *((f"--solver {name}", 0.75) for name in SOLVERS),
     ],

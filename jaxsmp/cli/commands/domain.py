@@ -31,7 +31,7 @@ def add_domain(parser: ArgumentParser, default: str) -> None:
     add("--lower", type=finite, help="the lower end of a box")
     add("--upper", type=finite, help="the upper end of a box")
     add("--radius", type=positive, help="the radius of a ball")
-    add("--p", type=exponent, help="the norm of a ball")
+    add("--p", type=exponent, help="the exponent of the norm of a ball")
     add("--shape", type=count, nargs=2, metavar=("ROWS", "COLS"), help="x as a matrix")
     parser.set_defaults(default_domain=default)
 
