@@ -19,7 +19,7 @@ from jaxsmp.linalg.basics import dot, epsilon, inner, norm, positive
 from jaxsmp.linalg.minres import Outcome
 from jaxsmp.linalg.pseudo_inverse import pseudo_inverse
 from jaxsmp.problem import Problem
-from jaxsmp.solvers.dense_form import stacked
+from jaxsmp.solvers.dense_form import congruent, stacked
 
 _NEWTON_STEPS = 4
 
@@ -31,8 +31,7 @@ def solve_directly(
     spectrum, (width, _, lengths), m = system.dual, system.units, system.problem.m
     assert isinstance(spectrum, Spectrum)
     basis, eps = spectrum.basis, epsilon(error)
-    half = jnp.einsum("jab,bc->jca", stacked(system.problem), basis, precision="highest")
-    family = dot(half, basis) * (lengths / width)[:, None, None]
+    family = congruent(stacked(system.problem), basis, basis, lengths / width)
     jacobian = jax.jacfwd(system.prox)(system.start)
 
     def adjoint(stack: jax.Array, matrix: jax.Array) -> jax.Array:

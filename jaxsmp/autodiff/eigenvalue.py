@@ -9,6 +9,7 @@ from jax.scipy.special import logsumexp
 from jaxsmp._arrays import as_float, as_real, to_array
 from jaxsmp._pytree import is_concrete
 from jaxsmp.linalg.basics import dot, epsilon, inner, positive
+from jaxsmp.linalg.factorise import eigh, eigvalsh
 from jaxsmp.linalg.dense_bounds import factorisation_error
 from jaxsmp.operators import Dense
 
@@ -96,7 +97,7 @@ def _each_soft(matrices: jax.Array, smoothing: jax.Array) -> jax.Array:
 
 @jax.custom_jvp
 def _top(matrix: jax.Array) -> jax.Array:
-    return jnp.linalg.eigvalsh(matrix)[-1]
+    return eigvalsh(matrix)[-1]
 
 
 _top.defjvps(lambda change, _, matrix: inner(_top_projector(matrix), change))
@@ -104,7 +105,7 @@ _top.defjvps(lambda change, _, matrix: inner(_top_projector(matrix), change))
 
 def _top_space(matrix: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The eigenvectors, their weights in the gradient, and their distances from the top."""
-    values, basis = jnp.linalg.eigh(matrix)
+    values, basis = eigh(matrix)
     distances = values[-1] - values
     tied = distances <= 2 * factorisation_error(len(values), jnp.abs(values).max())
     return basis, tied.astype(matrix.dtype) / tied.sum(dtype=matrix.dtype), distances
@@ -125,7 +126,7 @@ def _top_projector_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) ->
 
 @jax.custom_jvp
 def _log_trace_exp(matrix: jax.Array) -> jax.Array:
-    return logsumexp(jnp.linalg.eigvalsh(matrix))
+    return logsumexp(eigvalsh(matrix))
 
 
 _log_trace_exp.defjvps(lambda change, _, matrix: inner(_softmax(matrix), change))
@@ -133,13 +134,13 @@ _log_trace_exp.defjvps(lambda change, _, matrix: inner(_softmax(matrix), change)
 
 @jax.custom_jvp
 def _softmax(matrix: jax.Array) -> jax.Array:
-    values, basis = jnp.linalg.eigh(matrix)
+    values, basis = eigh(matrix)
     return dot(basis * jax.nn.softmax(values)[None], basis.T)
 
 
 @_softmax.defjvp
 def _softmax_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Pair:
-    values, basis = jnp.linalg.eigh(*primals)
+    values, basis = eigh(*primals)
     softmax = _softmax(*primals)
     change = _in_basis(basis, exp_differences(jax.nn.log_softmax(values)), *tangents)
     return softmax, change - jnp.trace(change) * softmax

@@ -7,6 +7,7 @@ from jaxsmp._pytree import replace
 from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.point import Point, Quality, pairing, slope, units_of
 from jaxsmp.linalg.basics import epsilon, inner
+from jaxsmp.linalg.factorise import eigvalsh
 from jaxsmp.problem import Problem
 
 
@@ -19,7 +20,7 @@ def value_tangent(
     def saddle(moved: Problem) -> jax.Array:
         value = pairing(moved, *point) + moved.cost(point.x)
         if moved.smoothing is not None:
-            weights = jnp.linalg.eigvalsh(point.dual)
+            weights = eigvalsh(point.dual)
             value -= moved.smoothing * inner(weights, jnp.log(jnp.maximum(weights, epsilon(value))))
         if direction.moves_domain:
             value += _domain_term(replace(problem, domain=moved.domain), point, quality)

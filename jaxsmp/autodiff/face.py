@@ -15,6 +15,7 @@ from jaxsmp.autodiff.eigenvalue import split_ties
 from jaxsmp.autodiff.point import Point, Units
 from jaxsmp.domains import Simplex
 from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.linalg.factorise import eigh
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.problem import Problem
 
@@ -60,7 +61,7 @@ class Face(NamedTuple):
 def face_of(problem: Problem, point: Point, units: Units) -> Face:
     """The face of the factor's directions whose weight exceeds their distance from the top."""
     factor, matrix = point.dual, problem.matrix(point.x)
-    weights, rotation = jnp.linalg.eigh(split_ties(dot(factor.T, factor)))
+    weights, rotation = eigh(split_ties(dot(factor.T, factor)))
     visible = weights > 100 * epsilon(weights) ** 0.7 * weights[-1]
     columns = dot(factor, rotation)
     weights = jnp.where(visible, jnp.sum(columns**2, 0), 1)

@@ -14,6 +14,7 @@ from jaxsmp.autodiff.eigenvalue import exp_differences, split_ties
 from jaxsmp.autodiff.point import Point, Units
 from jaxsmp.domains import Simplex
 from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 
 
@@ -61,7 +62,7 @@ def spectrum_of(problem: Problem, point: Point, units: Units) -> Spectrum:
     """The spectrum at the feasible Y that is nearest to optimal for this point."""
     matrix = problem.matrix(point.x).dense()
     matrix -= inner(matrix, point.dual) * jnp.eye(problem.n, dtype=problem.dtype)
-    values, basis = jnp.linalg.eigh(split_ties(point.dual + matrix / units.width))
+    values, basis = eigh(split_ties(point.dual + matrix / units.width))
     simplex = Simplex(jnp.ones((), problem.dtype))
     if problem.smoothing is None:
         weights = simplex.project(values)

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp.linalg.basics import dot
+from jaxsmp.linalg.factorise import eigh
 
 Pair = tuple[jax.Array, jax.Array]
 
@@ -11,7 +12,7 @@ Pair = tuple[jax.Array, jax.Array]
 @jax.custom_jvp
 def pseudo_inverse(matrix: jax.Array, cutoff: jax.Array) -> Pair:
     """The pseudo-inverse and the projector on the null space. Eigenvalues <= `cutoff` are zero."""
-    values, basis = jnp.linalg.eigh(matrix)
+    values, basis = eigh(matrix)
     kept = values > cutoff
     inverses = jnp.where(kept, 1 / jnp.where(kept, values, 1), 0)
     return dot(basis * inverses[None], basis.T), dot(jnp.where(kept[None], 0, basis), basis.T)

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 
+from jaxsmp.linalg.basics import dot
 from jaxsmp.operators import Dense
 from jaxsmp.problem import Problem
 
@@ -13,3 +14,10 @@ def stacked(problem: Problem) -> jax.Array:
         return problem.A.matrices
     axes = jnp.eye(problem.m, dtype=problem.dtype)
     return jax.vmap(lambda axis: problem.A.at(axis).dense())(axes)
+
+
+def congruent(stack: jax.Array, left: jax.Array, right: jax.Array, scales: jax.Array) -> jax.Array:
+    """scales[j]·leftᵀ·A_j·right for a stack of symmetric A_j, as two large products."""
+    m, n, _ = stack.shape
+    half = dot(stack.reshape(m * n, n), left).reshape(m, n, n).mT * scales[:, None, None]
+    return dot(half.reshape(m * n, n), right).reshape(m, n, n)
