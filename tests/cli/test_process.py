@@ -12,19 +12,24 @@ import pytest
 from jaxsmp import Status
 from jaxsmp.io import load_solution
 
+# A shell starts its background jobs with Ctrl-C ignored, and their children inherit that.
+RUN_AS_MODULE = """
+import runpy, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+runpy.run_module("jaxsmp", run_name="__main__")
+"""
+
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_reports_the_bounds_and_writes_the_files(tmp_path):
     environment = {name: value for name, value in os.environ.items() if "JAX_" not in name}
-    line = "-m jaxsmp demo --n 200 --rtol 1e-12 --progress --json --out x.csv --save run"
+    line = "demo --n 200 --rtol 1e-12 --progress --json --out x.csv --save run"
     with subprocess.Popen(
-        [sys.executable, *line.split()],
+        [sys.executable, "-c", RUN_AS_MODULE, *line.split()],
         cwd=tmp_path,
         env=environment | {"XDG_CACHE_HOME": str(tmp_path), "JAX_PLATFORMS": "cpu"},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        # A shell starts its background jobs with the signal ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while process.stderr.read(1) not in (b"\r", b""):
             pass
