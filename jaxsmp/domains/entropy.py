@@ -37,11 +37,11 @@ def entropy_project(
     data = point, weights / rho, total
     fixed = lax.stop_gradient(data)
 
-    def step(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def step(carry: tuple) -> tuple:
         steps, _, level = carry
         return steps + 1, level, newton(level, *fixed)
 
-    def rising(carry: tuple[jax.Array, ...]) -> jax.Array:
+    def rising(carry: tuple) -> jax.Array:
         steps, last, level = carry
         return (steps < 100) & (level - last > epsilon(level) * (1 + jnp.abs(level)))
 

@@ -49,7 +49,7 @@ def project_under_caps(
     data = point * weights, weights, total, cap
     fixed = lax.stop_gradient(data)
 
-    def fix(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def fix(carry: tuple) -> tuple:
         free, full, _ = carry
         x, (*_, total, cap) = entries(free, full, *fixed), fixed
         below, above = free & (x < 0), free & (x > cap)

@@ -1,6 +1,7 @@
 """Roots of rising scalar functions, with derivatives of every order."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from jaxsmp.linalg.basics import epsilon
 Elementwise = Callable[[jax.Array], jax.Array]
 
 
-def value_and_slope(function: Elementwise, at: jax.Array) -> tuple[jax.Array, jax.Array]:
+def value_and_slope(function: Callable[[jax.Array], Any], at: jax.Array) -> tuple[Any, Any]:
     """An elementwise function and its derivative."""
     return jax.jvp(function, (at,), (jnp.ones_like(at),))
 
@@ -38,7 +39,7 @@ def _divide(linear: Elementwise, change: jax.Array) -> jax.Array:
 def _search(function: Elementwise, low: jax.Array, high: jax.Array) -> jax.Array:
     eps = epsilon(low)
 
-    def step(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def step(carry: tuple) -> tuple:
         count, searching, at, low, high, last_move, older_move = carry
         value, slope = value_and_slope(function, at)
         low, high = jnp.where(value < 0, at, low), jnp.where(value < 0, high, at)

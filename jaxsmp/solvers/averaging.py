@@ -10,7 +10,7 @@ from jaxsmp._arrays import as_real
 from jaxsmp._pytree import assign, is_concrete, pytree
 from jaxsmp.certificate.lower import lower_bound
 from jaxsmp.domains.setups.base import DomainSetup, Mirrored
-from jaxsmp.linalg.basics import positive
+from jaxsmp.linalg.basics import normalise, positive
 from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
 from jaxsmp.scales import measure
@@ -21,11 +21,9 @@ from jaxsmp.solvers.dual_mean import DualMean
 from jaxsmp.solvers.extragradient import RunningMean, as_schedule
 from jaxsmp.solvers.start import usable_point
 
-_RETREAT = 1e-3  # A warm start moves this far to the centre: entropy steps never leave a face.
-
 
 class AveragingState(NamedTuple):
-    count: jax.Array  # The steps taken.
+    steps: jax.Array
     setup: DomainSetup
     constants: Constants
     x: Mirrored
@@ -39,7 +37,7 @@ class AveragingState(NamedTuple):
         """The state with (x, U Uᵀ) in its averages, weighted by the step's size."""
         weight = size / step_size(self.constants)
         return self._replace(
-            count=self.count + 1,
+            steps=self.steps + 1,
             mean_x=self.mean_x.add(x, weight),
             mean_y=self.mean_y.add(problem, factor, weight),
         )
@@ -49,9 +47,20 @@ class Start(NamedTuple):
     """Where a run begins."""
 
     x: jax.Array
+    factor: jax.Array | None  # That of the warm start, if there is one.
     probe: jax.Array  # (n, 1), a unit vector for the power method
     gap: jax.Array  # About the warm start's gap on this problem; infinite without one.
-    steps: jax.Array  # The steps that went into the warm start.
+    retreat: jax.Array  # The share of the way to the centre that the first iterate goes.
+
+
+def _warm_start(problem: Problem, constants: Constants, warm: Solution, cold: Start) -> Start:
+    x, factor = usable_point(problem, warm, cold.x, cold.probe)
+    top, probe = top_eigenpair(problem.matrix(x).__matmul__, cold.probe, 0.0, 100)
+    gap = top + problem.cost(x) - lower_bound(problem, measure(problem), x, factor).value
+    gap = positive(jnp.abs(gap))
+    # Entropy steps are slow to leave a face, so the worse the start, the further from its faces.
+    retreat = jnp.sqrt(gap * constants.y_diameter / constants.lipschitz)
+    return Start(x, factor, probe, gap, jnp.clip(retreat, 1e-3, 1))
 
 
 def objective_gradient(problem: Problem, x: jax.Array, factor: jax.Array) -> jax.Array:
@@ -79,7 +88,7 @@ class AveragingSolver(Solver):
         """The number of columns in each step's factor."""
 
     @abc.abstractmethod
-    def own_state(self, problem: Problem, constants: Constants, start: Start) -> Any:
+    def own_state(self, start: Start) -> Any:
         """The first value of `AveragingState.own`."""
 
     def init(
@@ -89,16 +98,13 @@ class AveragingSolver(Solver):
         setup = problem.domain.setup(problem.m, problem.dtype)
         constants, iterate = measure_constants(problem, setup, norm_key), setup.center()
         probe = jax.random.normal(probe_key, (problem.n, 1), problem.dtype)
-        infinite = jnp.full((), jnp.inf, problem.dtype)
-        start, factor = Start(iterate.point, probe / problem.n**0.5, infinite, jnp.int32(0)), None
+        one = jnp.ones((), problem.dtype)
+        start = Start(iterate.point, None, normalise(probe), jnp.inf * one, one)
         if warm is not None:
-            x, factor = usable_point(problem, warm, iterate.point, probe)
-            iterate = setup.lift(x + _RETREAT * (iterate.point - x))
-            top, probe = top_eigenpair(problem.matrix(x).__matmul__, probe, 0.0, 100)
-            gap = top + problem.cost(x) - lower_bound(problem, measure(problem), x, factor).value
-            start = Start(x, probe, positive(jnp.abs(gap)), warm.steps)
-        mean_y = DualMean.starting_at(problem, factor, self.columns(problem), sketch_key)
-        own, mean_x = self.own_state(problem, constants, start), RunningMean.starting_at(start.x)
+            start = _warm_start(problem, constants, warm, start)
+            iterate = setup.lift(start.x + start.retreat * (iterate.point - start.x))
+        mean_y = DualMean.starting_at(problem, start.factor, self.columns(problem), sketch_key)
+        own, mean_x = self.own_state(start), RunningMean.starting_at(start.x)
         return AveragingState(jnp.int32(0), setup, constants, iterate, mean_x, mean_y, own)
 
     def candidate(self, problem: Problem, state: AveragingState) -> Candidate:

@@ -1,7 +1,7 @@
 """The norms and diameters from which the paper's methods take their steps (section 3.2)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -70,16 +70,17 @@ def _largest_norm(A: Operator, start: jax.Array) -> tuple[jax.Array, jax.Array]:
     """max_j ‖A_j‖ and its eigenvector, trying the matrices in order of their Frobenius norms."""
     ceilings, order = lax.top_k(A.norms(), min(A.m, _CANDIDATES))
 
-    def hopeful(carry: tuple[jax.Array, ...]) -> jax.Array:
+    def hopeful(carry: tuple) -> jax.Array:
         tried, best, _ = carry
         return (tried < len(order)) & (ceilings[jnp.minimum(tried, len(order) - 1)] > 1.001 * best)
 
-    def attempt(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def attempt(carry: tuple) -> tuple:
         tried, best, best_vector = carry
         product = A.at(jax.nn.one_hot(order[tried], A.m, dtype=start.dtype)).__matmul__
         rough, vector = spectral_norm(product, start, 0.0, 12)
         # Only a matrix that may be the largest is worth the power method's slow tail.
-        fine, vector = spectral_norm(product, vector, 1e-6, jnp.where(rough > 0.85 * best, 200, 0))
+        budget: Any = jnp.where(rough > 0.85 * best, 200, 0)
+        fine, vector = spectral_norm(product, vector, 1e-6, budget)
         return tried + 1, jnp.maximum(fine, best), jnp.where(fine > best, vector, best_vector)
 
     first = jnp.int32(0), jnp.zeros((), start.dtype), start
@@ -89,11 +90,11 @@ def _largest_norm(A: Operator, start: jax.Array) -> tuple[jax.Array, jax.Array]:
 def _climb(A: Operator, setup: DomainSetup, start: jax.Array) -> jax.Array:
     """A local maximum of uᵀA(x)u over unit x and u, by improving each in turn."""
 
-    def rising(carry: tuple[jax.Array, ...]) -> jax.Array:
+    def rising(carry: tuple) -> jax.Array:
         rounds, last, value, _ = carry
         return (rounds < 50) & ((rounds < 2) | (value > 1.0002 * last))
 
-    def improve(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def improve(carry: tuple) -> tuple:
         rounds, _, last, vector = carry
         x = jax.grad(setup.dual_norm)(A.adjoint(vector))
         return rounds + 1, last, *top_eigenpair(A.at(x).__matmul__, vector, 1e-4 * last, 10)

@@ -10,9 +10,8 @@ from jaxsmp.linalg.basics import epsilon, normalise, positive
 from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.averaging import AveragingSolver, AveragingState, Start, objective_gradient
-from jaxsmp.solvers.constants import Constants
-from jaxsmp.solvers.exact_mirror_prox import gibbs_factor
 from jaxsmp.solvers.extragradient import scheduled
+from jaxsmp.solvers.logarithm import Exponent
 
 _POWER_STEPS = 100
 
@@ -38,7 +37,7 @@ class MirrorDescent(AveragingSolver):
     def columns(self, problem: Problem) -> int:
         return 1 if problem.smoothing is None else problem.n
 
-    def own_state(self, problem: Problem, constants: Constants, start: Start) -> Descent:
+    def own_state(self, start: Start) -> Descent:
         return Descent(start.probe, jnp.zeros_like(start.gap), start.gap)
 
     def step(self, problem: Problem, state: AveragingState, key: jax.Array) -> AveragingState:
@@ -49,19 +48,19 @@ class MirrorDescent(AveragingSolver):
             product = problem.matrix(x).__matmul__
             factor = vector = top_eigenpair(product, guess, error / 200, _POWER_STEPS)[1]
         else:
-            factor = gibbs_factor(problem.matrix(x), 1 / problem.smoothing)
+            factor = Exponent(problem.matrix(x), 1 / problem.smoothing).gibbs_factor()
         gradient = objective_gradient(problem, x, factor)
 
         diameter, lipschitz = state.constants.x_diameter, state.constants.lipschitz
         reach = jnp.maximum(diameter * state.setup.dual_norm(gradient), epsilon(x) * lipschitz)
         # A warm start counts as the steps after which its gap would have been reached.
-        root_time = jnp.hypot(jnp.sqrt(state.count.astype(x.dtype) + 1), reach / warm_gap)
+        root_time = jnp.hypot(jnp.sqrt(state.steps.astype(x.dtype) + 1), reach / warm_gap)
         size = 1 / (reach * jnp.minimum(root_time, epsilon(x) ** -0.5))  # γ/Ω²
         if problem.regularization is not None:
             curvature = problem.regularization * problem.domain.penalty_curvature()
             size = jnp.minimum(size, 1 / positive(curvature * diameter**2))
         if self.step_size is not None:
-            size = scheduled(self.step_size, x.dtype, state.count)
+            size = scheduled(self.step_size, x.dtype, state.steps)
             size /= jnp.where(diameter > 0, diameter, 1) ** 2
         following = state.setup.prox(state.x, size * diameter**2 * gradient)
         state = state._replace(x=following, own=Descent(vector, reach / root_time, warm_gap))

@@ -12,6 +12,7 @@ from jaxsmp.operators.matrix import Matrix
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.averaging import AveragingState, Start
 from jaxsmp.solvers.extragradient import RunningMean, as_schedule, scheduled
+from jaxsmp.solvers.logarithm import Exponent
 from jaxsmp.solvers.matrix_prox import MatrixMirrorProx
 
 
@@ -65,21 +66,16 @@ class StochasticMirrorProx(MatrixMirrorProx):
         return SeriesMemory(start.probe, RunningMean.starting_at(jnp.zeros_like(start.gap)))
 
     def exponential(
-        self,
-        matrix: Matrix,
-        scale: jax.Array,
-        count: jax.Array,
-        memory: SeriesMemory,
-        key: jax.Array,
+        self, V: Exponent, steps: jax.Array, memory: SeriesMemory, key: jax.Array
     ) -> tuple[jax.Array, SeriesMemory]:
         def degree(size: jax.Array) -> jax.Array:
             if self.truncation is None:
                 return truncation_level(size)
-            return scheduled(self.truncation, size.dtype, count, size)
+            return scheduled(self.truncation, size.dtype, steps, size)
 
-        samples = jax.random.normal(key, (matrix.n, self.samples), scale.dtype)
+        samples = jax.random.normal(key, (V.matrix.n, self.samples), V.scale.dtype)
         factor, probe, terms = sampled_exponential(
-            lambda v: scale / 2 * (matrix @ v), samples, memory.probe, degree, may_square(matrix)
+            lambda v: V @ v / 2, samples, memory.probe, degree, may_square(V.matrix)
         )
         return factor, SeriesMemory(probe, memory.terms.add(terms, jnp.ones_like(terms)))
 

@@ -86,9 +86,8 @@ def like_point(name: str, tree: Any, setup: Setup) -> Any:
     """`tree` in the dtype of the setup's points, checked to have their structure and shapes."""
     zeros = setup.zeros()
     wanted, given = (jax.tree.map(jnp.shape, each) for each in (zeros, tree))
-    if jax.tree.structure(tree) != jax.tree.structure(zeros) or (
-        jax.tree.leaves(wanted) != jax.tree.leaves(given)
-    ):
+    layouts: list[Any] = [jax.tree.flatten(shapes) for shapes in (wanted, given)]
+    if layouts[0] != layouts[1]:
         raise ValueError(f"{name} must have the setups' shapes {wanted}, but has {given}.")
     return jax.tree.map(lambda leaf, zero: jnp.asarray(leaf, zero.dtype), tree, zeros)
 

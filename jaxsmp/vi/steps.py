@@ -27,7 +27,7 @@ def local_lipschitz(
     A field that is flat there may still bend nearby, so the result is at least ‖F(point)‖_*/Ω.
     """
     value, pull_back = jax.vjp(field, point)
-    push_forward = jax.linear_transpose(pull_back, value)
+    push_forward = jax.vjp(pull_back, value)[1]
     steepest = jax.grad(setup.dual_norm)  # The unit vector most aligned with a gradient.
 
     def climb(key: jax.Array) -> jax.Array:
@@ -37,7 +37,7 @@ def local_lipschitz(
         leaves, structure = jax.tree.flatten(value)
         keys = jax.random.split(key, len(leaves))
         draws = [jax.random.normal(k, a.shape, a.dtype) for k, a in zip(keys, leaves, strict=True)]
-        return setup.dual_norm(lax.fori_loop(0, 8, improve, structure.unflatten(draws)))
+        return setup.dual_norm(lax.fori_loop(0, 8, improve, jax.tree.unflatten(structure, draws)))
 
     found = jnp.nanmax(lax.map(climb, jax.random.split(key, 8)))
     found = jnp.fmax(found, setup.dual_norm(value) / positive(setup.diameter()))

@@ -15,7 +15,7 @@ from jaxsmp.vi.product import as_setup
 class MirrorProxState(NamedTuple):
     """The state of `mirror_prox`."""
 
-    count: jax.Array  # The updates made; two are one step.
+    calls: jax.Array  # The updates made; two are one step.
     anchor: Mirrored  # z_t
     query: Any  # The parameters that the last update led to.
     mean: RunningMean
@@ -47,13 +47,13 @@ def mirror_prox(step_size: Any, setups: Any) -> Any:
         updates: Any, state: MirrorProxState, params: Any = None
     ) -> tuple[Any, MirrorProxState]:
         query = state.query if params is None else like_point("params", params, setup)
-        size = scheduled(schedule, state.mean.weight.dtype, state.count // 2)
+        size = scheduled(schedule, state.mean.weight.dtype, state.calls // 2)
         moved = shifted(setup, state.anchor, size, like_point("updates", updates, setup))
-        second = state.count % 2 == 1
+        second = state.calls % 2 == 1
         anchor, mean = select(
             second, (moved, state.mean.add(state.query, size)), (state.anchor, state.mean)
         )
-        following = MirrorProxState(state.count + 1, anchor, moved.point, mean)
+        following = MirrorProxState(state.calls + 1, anchor, moved.point, mean)
         return jax.tree.map(jnp.subtract, moved.point, query), following
 
     return optax.GradientTransformation(init, update)
