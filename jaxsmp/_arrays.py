@@ -1,5 +1,6 @@
 """Turning user input into arrays, with errors that name the argument."""
 
+import functools
 from typing import Any, TypeVar
 
 import jax
@@ -7,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsmp._pytree import is_concrete
+from jaxsmp.linalg.basics import largest
 
 T = TypeVar("T")
 
@@ -107,5 +109,5 @@ def as_float(name: str, value: Any) -> jax.Array:
 
 def all_finite(tree: Any) -> jax.Array:
     """Whether no floating leaf holds NaN or infinity."""
-    flags = [jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree) if is_float(leaf)]
-    return jnp.stack([jnp.asarray(True), *flags]).all()
+    flags = [~largest(~jnp.isfinite(leaf)) for leaf in jax.tree.leaves(tree) if is_float(leaf)]
+    return functools.reduce(jnp.logical_and, flags, jnp.asarray(True))

@@ -13,9 +13,9 @@ from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.auto import Auto
 from jaxsmp.solvers.base import Solver
-from jaxsmp.solvers.check import Tolerance
 from jaxsmp.solvers.driver import DEFAULT_MAX_STEPS
 from jaxsmp.solvers.loop import Options
+from jaxsmp.solvers.record import Tolerance
 
 
 def solve(

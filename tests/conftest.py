@@ -1,6 +1,10 @@
 """Settings shared by all tests: float64 available, strict promotion, quick compilation."""
 
+import os
 from pathlib import Path
+
+# Threaded LAPACK spins while it waits, which is ruinous when test workers share the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
 import pytest

@@ -15,7 +15,7 @@ from jaxsmp._pytree import pytree, static
 from jaxsmp.api import solve
 from jaxsmp.applications.sdp_trace import identity_weights
 from jaxsmp.domains import Reals
-from jaxsmp.operators import Sparse
+from jaxsmp.operators import LowRank, Sparse
 from jaxsmp.problem import Problem
 from jaxsmp.sdp import SDP
 from jaxsmp.solution import Interrupted, Solution
@@ -85,6 +85,19 @@ def _restating(data: SDP, trace: float) -> np.ndarray:
     return (count == data.n) & (np.bincount(data.matrix[fits], minlength=data.m + 1)[1:] == count)
 
 
+def _rank_one(data: SDP, n: int, trace: float) -> LowRank | None:
+    """trace·F_0 as an outer product, if it is a full one; theta problems spell theirs out."""
+    rows, cols, values = (part[data.matrix == 0] for part in (data.rows, data.cols, data.values))
+    first = rows == 0
+    if len(values) != data.n * (data.n + 1) // 2 or first.sum() != data.n:
+        return None
+    vector = np.zeros(n)
+    vector[cols[first]] = values[first]
+    if not np.array_equal(vector[rows] * vector[cols], vector[0] * values):
+        return None
+    return LowRank(vector, trace / vector[0])
+
+
 def _model(data: SDP, trace_bound: float | None) -> _Model:
     if not isinstance(data, SDP):
         raise TypeError("data must be an SDP, such as jaxsmp.io.read_sdpa returns.")
@@ -102,8 +115,10 @@ def _model(data: SDP, trace_bound: float | None) -> _Model:
 
     renumbered = np.append(0, np.cumsum(keep) - 1)[data.matrix]
     A = family(int(keep.sum()), np.append(False, keep)[data.matrix], renumbered, -1.0)
-    B = family(1, data.matrix == 0, data.matrix, trace)
-    return _Model(Problem(A, B, data.b[keep] / trace, Reals()), trace, weights, np.flatnonzero(keep))
+    B = _rank_one(data, n, trace) or family(1, data.matrix == 0, data.matrix, trace)
+    return _Model(
+        Problem(A, B, data.b[keep] / trace, Reals()), trace, weights, np.flatnonzero(keep)
+    )
 
 
 def sdp_problem(data: SDP, trace_bound: float | None = None) -> Problem:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.linalg.basics import careful_sum, epsilon, positive
+from jaxsmp.linalg.basics import careful_sum, epsilon, largest, positive, sum_last
 from jaxsmp.operators import Sparse
 from jaxsmp.operators.padded import take
 from jaxsmp.problem import Problem
@@ -32,6 +32,7 @@ class FixedDiagonal(NamedTuple):
     traces: jax.Array  # what each group's diagonal entries must sum to
     weights: jax.Array  # (m,) the number on the diagonal of each A_j
     feasible: jax.Array
+    excess: jax.Array  # how much more than 1 the constraints ask of Tr Y
 
     def total(self, numbers: jax.Array) -> jax.Array:
         """Adds up one number for each row into one for each group."""
@@ -45,12 +46,14 @@ class FixedDiagonal(NamedTuple):
 
     def row_scales(self, factor: jax.Array) -> jax.Array:
         """The (n,) multipliers that give the factor's rows the right lengths."""
-        return self.spread(jnp.sqrt(self.traces / positive(self.total(jnp.sum(factor**2, 1)))))
+        squares = sum_last(factor**2)
+        totals = squares if self.group is None else careful_sum(squares, self.total, self.spread)[0]
+        return self.spread(jnp.sqrt(self.traces / positive(totals)))
 
     def repair(self, factor: jax.Array) -> jax.Array:
         """A factor of a feasible Y near the given one."""
         # A group of zero rows has no direction, so it gets one.
-        empty = self.spread(self.total(jnp.sum(factor**2, 1))) < epsilon(factor) ** 4
+        empty = self.spread(self.total(sum_last(factor**2))) < epsilon(factor) ** 4
         factor = jnp.where(empty[:, None], 1, factor)
         return factor * self.row_scales(factor)[:, None]
 
@@ -64,10 +67,16 @@ def fixed_diagonal(problem: Problem) -> FixedDiagonal:
     weights = A.values if A.index is None else jnp.zeros_like(problem.c).at[owners].set(A.values)
     traces = -problem.c / weights
     spare = 1 - careful_sum(traces)[0]
-    feasible = (traces >= 0).all() & (A.spread(weights) == A.values).all() & (spare >= -4 * eps)
+    feasible = ~largest(traces < 0) & (spare >= -4 * eps)
+    if A.index is not None:
+        feasible &= ~largest(A.spread(weights) != A.values)
     if A.pattern.size == n:
         feasible &= spare <= 4 * eps
     else:
         traces = jnp.append(traces, spare)
     group = None if A.is_identity_map else jnp.full(n, m, jnp.int32).at[A.pattern.rows].set(owners)
-    return FixedDiagonal(group, jnp.maximum(traces, 0), weights, feasible)
+    # If no Y is feasible, any traces that add up to 1 keep the factor meaningful.
+    excess = -jnp.minimum(spare, 0) if len(traces) > m else -spare
+    kept = jnp.maximum(traces, 0) + jnp.where(feasible, 0, eps)
+    kept = jnp.where(feasible, kept, kept / sum_last(kept))
+    return FixedDiagonal(group, kept, weights, feasible, excess)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.certificate.fixed_diagonal import fixed_diagonal, has_structure, is_constrained
+from jaxsmp.certificate.fixed_diagonal import has_structure, is_constrained
 from jaxsmp.certificate.moments import Moments, moments_of, unit_factor
 from jaxsmp.certificate.zero_entries import zero_entries_bound
-from jaxsmp.linalg.basics import epsilon, inner
+from jaxsmp.linalg.basics import epsilon, inner, largest
 from jaxsmp.linalg.dense_bounds import factorisation_error
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.problem import Problem
@@ -30,10 +30,8 @@ def lower_bound(
 ) -> Lower:
     """The bound from the factor's Y, or from the Y that has the moments `mean`."""
     eps = epsilon(x)
-    groups = fixed_diagonal(problem) if has_structure(problem, "diagonal") else None
-    if groups is not None:
-        factor = jnp.where(groups.feasible, groups.repair(factor), factor)
-    factor = unit_factor(factor)
+    groups = scales.groups
+    factor = unit_factor(factor) if groups is None else groups.repair(factor)
     moments = moments_of(problem, factor, scales.offset_rounding) if mean is None else mean
     gradient, error, base, base_error = moments
     if problem.smoothing is not None and mean is None:
@@ -66,7 +64,7 @@ def lower_bound(
         loss = base_error + 3 * scales.offset_rounding
         value, allowance = jnp.where(certified, base - loss, value), jnp.maximum(allowance, loss)
     elif has_structure(problem, "off_diagonal") and problem.smoothing is None:
-        certified = (problem.c == 0).all()
+        certified = ~largest(problem.c != 0)
         bound, loss = zero_entries_bound(problem, scales, moments)
         value, allowance = jnp.where(certified, bound, value), jnp.maximum(allowance, loss)
     return Lower(value, certified, allowance, factor, saddle)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.linalg.basics import careful_sum, epsilon
+from jaxsmp.linalg.basics import careful_sum, epsilon, sum_last
 from jaxsmp.operators.rounding import relative_error
 from jaxsmp.problem import Problem
 
@@ -21,7 +21,7 @@ class Moments(NamedTuple):
 
 def squared_norm(factor: jax.Array) -> jax.Array:
     """‖U‖_F², right to a few epsilons at any size."""
-    return careful_sum(jnp.sum(factor**2, 1))[0]
+    return careful_sum(sum_last(factor**2))[0]
 
 
 def unit_factor(factor: jax.Array) -> jax.Array:
@@ -36,6 +36,6 @@ def moments_of(problem: Problem, factor: jax.Array, offset_rounding: jax.Array) 
     error += epsilon(error) * (2 * jnp.abs(adjoint) + jnp.abs(problem.c))
     offset = offset_error = jnp.zeros((), problem.dtype)
     if problem.B is not None:
-        offset, size = careful_sum(jnp.sum(factor * (problem.offset() @ factor), 1))
+        offset, size = careful_sum(sum_last(factor * (problem.offset() @ factor)))
         offset_error = offset_rounding + relative_error(problem.n, size) * size
     return Moments(adjoint + problem.c, error, offset, offset_error)

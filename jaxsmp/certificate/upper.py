@@ -7,8 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
-from jaxsmp.linalg.basics import careful_sum, epsilon, inner, positive
+from jaxsmp.certificate.fixed_diagonal import is_constrained
+from jaxsmp.linalg.basics import careful_sum, epsilon, inner, largest, positive
 from jaxsmp.linalg.dense_bounds import cholesky_bound, eigenvalue_bound, factorisation_error
+from jaxsmp.linalg.factorise import eigvalsh
 from jaxsmp.linalg.lanczos import lanczos_bound
 from jaxsmp.problem import Problem
 from jaxsmp.scales import Scales
@@ -24,6 +26,11 @@ class Upper(NamedTuple):
     value: jax.Array
     estimate: jax.Array
     allowance: jax.Array
+
+
+def _slack(room: jax.Array, size: jax.Array) -> jax.Array:
+    """The first excess over the floor to try: a little within the room, and never absurd."""
+    return jnp.fmin(0.9 * room, size)
 
 
 def upper_bound(
@@ -47,7 +54,7 @@ def upper_bound(
     allowance = rounding + 3 * eps * (cost_size + jnp.abs(floor))
 
     if problem.smoothing is not None:
-        values = jnp.linalg.eigvalsh(matrix.dense())
+        values = eigvalsh(matrix.dense())
         estimate = values[-1] + problem.smoothing * logsumexp(
             (values - values[-1]) / problem.smoothing
         )
@@ -61,19 +68,21 @@ def upper_bound(
         if n <= CHOLESKY_UP_TO or matrix.full is not None:
             full = matrix.dense()
             error = factorisation_error(
-                n, jnp.abs(floor - cost) + jnp.abs(jnp.diagonal(full)).max()
+                n, jnp.abs(floor - cost) + largest(jnp.abs(jnp.diagonal(full)))
             )
-            slack = 0.9 * (target - floor - allowance - error)
+            slack = _slack(target - floor - allowance - error, size)
             bound, estimate = cholesky_bound(full, floor - cost, slack, size)
         else:
             # Rounding in the recurrence acts like that in the products, a few times over.
             error = 2 * rounding
-            slack = 0.9 * (target - floor - allowance - error)
+            slack = _slack(target - floor - allowance - error, size)
             bound, estimate = lanczos_bound(matrix.__matmul__, n, key, floor - cost, slack, size)
             bound += error
     value = bound + cost + allowance
     # Where M(x) = 0 nothing rounds, but the size of the data still says what "zero" means.
     resolution = eps * inner(jnp.abs(x), scales.norms) / math.sqrt(n * problem.m)
+    if is_constrained(problem):  # Without B, such a problem has no scale of its own at all.
+        resolution += jnp.where(scales.offset_norm > 0, 0, eps * scales.norms[0])
     return Upper(
         jnp.where(jnp.isnan(value), jnp.inf, value), estimate + cost, allowance + error + resolution
     )

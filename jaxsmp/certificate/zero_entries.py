@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp.certificate.moments import Moments
-from jaxsmp.linalg.basics import epsilon, inner
+from jaxsmp.linalg.basics import epsilon, inner, sum_last
 from jaxsmp.operators import Sparse
 from jaxsmp.operators.rounding import relative_error
 from jaxsmp.problem import Problem
@@ -24,13 +24,14 @@ def zero_entries_bound(
     entries = A.spread(moments.gradient) / (2 * A.values)
     errors = A.spread(moments.gradient_error) / jnp.abs(2 * A.values)
     sizes = jnp.abs(entries) + errors
+    added = sum_last(sizes)
     offset, rows, cols = problem.offset(), A.pattern.rows, A.pattern.cols
     everywhere = jnp.arange(problem.n, dtype=rows.dtype)
     picked = offset.entries(jnp.append(everywhere, rows), jnp.append(everywhere, cols))
     diagonal, between = picked[: problem.n], picked[problem.n :]
-    gain_error = 2 * inner(errors, jnp.abs(between)) + 4 * sizes.sum() * scales.offset_rounding
+    gain_error = 2 * inner(errors, jnp.abs(between)) + 4 * added * scales.offset_rounding
     gain = inner(sizes, diagonal[rows] + diagonal[cols]) - 2 * inner(entries, between) - gain_error
-    value = (moments.offset - moments.offset_error + gain) / (1 + 2 * sizes.sum())
-    summing = relative_error(problem.m, value) * (jnp.abs(gain) + 2 * sizes.sum() * jnp.abs(value))
+    value = (moments.offset - moments.offset_error + gain) / (1 + 2 * added)
+    summing = relative_error(problem.m, value) * (jnp.abs(gain) + 2 * added * jnp.abs(value))
     value -= summing + 2 * epsilon(value) * jnp.abs(value)
-    return value, moments.offset_error + gain_error + 2 * errors.sum() * jnp.abs(value)
+    return value, moments.offset_error + gain_error + 2 * sum_last(errors) * jnp.abs(value)

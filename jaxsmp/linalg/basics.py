@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 Product = Callable[[jax.Array], jax.Array]
 """Multiplies a symmetric (n, n) matrix with an (n, r) block."""
@@ -30,10 +31,29 @@ def positive(value: jax.Array) -> jax.Array:
     return jnp.maximum(value, float(jnp.finfo(value.dtype).tiny) * 1e4)
 
 
+def sum_last(a: jax.Array) -> jax.Array:
+    """The sum over the last axis, as a product: XLA's CPU reductions compile and run slower."""
+    return dot(a, jnp.ones(a.shape[-1], a.dtype))
+
+
+def largest(a: jax.Array) -> jax.Array:
+    """The largest entry, or NaN. For set-up code: one kernel, where `max` compiles to several."""
+    return a.ravel()[jnp.argmax(a.ravel())] if a.size else jnp.zeros((), a.dtype)
+
+
 def norm(a: jax.Array, axis: int | None = None) -> jax.Array:
     """The Euclidean norm, without overflow or underflow in the squares."""
-    largest = positive(jnp.max(jnp.abs(a), axis=axis, keepdims=True, initial=0))
-    return jnp.squeeze(largest, axis) * jnp.sqrt(jnp.sum((a / largest) ** 2, axis=axis))
+    a = a.ravel() if axis is None else jnp.moveaxis(a, axis, -1)
+    size = largest(jnp.abs(a)) if a.ndim == 1 else jnp.max(jnp.abs(a), -1, initial=0)
+    size = jax.lax.stop_gradient(jnp.where(size > 0, size, 1))
+    return size * jnp.sqrt(sum_last((a / size[..., None]) ** 2))
+
+
+def generic_vector(n: int, dtype: Any) -> jax.Array:
+    """A fixed (n, 1) vector with no structure, to start estimates that need no true randomness."""
+    bits = jnp.arange(1, n + 1, dtype=jnp.uint32) * np.uint32(0x9E3779B1)
+    bits = (bits ^ (bits >> 15)) * np.uint32(0x85EBCA6B)
+    return ((bits ^ (bits >> 13)).astype(dtype) / 2.0**31 - 1)[:, None]
 
 
 def normalise(a: jax.Array) -> jax.Array:
@@ -43,7 +63,7 @@ def normalise(a: jax.Array) -> jax.Array:
 
 def careful_sum(
     terms: jax.Array,
-    total: Product = lambda terms: terms.sum(-1),
+    total: Product = sum_last,
     spread: Product = lambda sums: sums[..., None],
 ) -> tuple[jax.Array, jax.Array]:
     """Sums of `terms` and of their absolute values; the first is right to an ulp of the second.
@@ -54,7 +74,9 @@ def careful_sum(
     order, and a small rest (Rump, Ogita and Oishi, "Accurate floating-point summation", 2008).
     """
     size = total(jnp.abs(terms))
-    _, exponent = jnp.frexp(positive(size * epsilon(terms)))
-    grid = spread(jnp.ldexp(jnp.ones_like(size), exponent))
+    # Clearing the bits of the mantissa leaves a power of two.
+    number = jnp.finfo(size.dtype)
+    bits = jax.lax.bitcast_convert_type(positive(2 * epsilon(size) * size), f"int{number.bits}")
+    grid = spread(jax.lax.bitcast_convert_type(bits >> number.nmant << number.nmant, size.dtype))
     coarse = jnp.round(terms / grid) * grid
     return total(coarse) + total(terms - coarse), size

@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxsmp.linalg.basics import epsilon, positive
+from jaxsmp.linalg.basics import epsilon, largest, positive
+from jaxsmp.linalg.factorise import cholesky, eigvalsh
 
 
 def factorisation_error(n: int, size: jax.Array) -> jax.Array:
@@ -16,8 +17,10 @@ def factorisation_error(n: int, size: jax.Array) -> jax.Array:
 
 def eigenvalue_bound(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
     """An upper bound on λ_max from all the eigenvalues, and λ_max as computed."""
-    values = jnp.linalg.eigvalsh(matrix)
-    return values[-1] + factorisation_error(len(values), jnp.abs(values).max()), values[-1]
+    values = eigvalsh(matrix)
+    return values[-1] + factorisation_error(
+        len(values), jnp.maximum(values[-1], -values[0])
+    ), values[-1]
 
 
 def cholesky_bound(
@@ -38,10 +41,10 @@ def cholesky_bound(
 
     def attempt(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         excess = jnp.where(carry[0] == 0, first, 3 * carry[0])
-        factor = lax.linalg.cholesky((floor + excess) * identity - matrix, symmetrize_input=False)
+        factor = cholesky((floor + excess) * identity - matrix)
         return excess, jnp.isfinite(factor[-1, -1])
 
     excess, proved = lax.while_loop(failed, attempt, (jnp.zeros_like(first), jnp.asarray(False)))
     level = floor + excess
-    bound = level + factorisation_error(n, jnp.abs(level) + jnp.abs(jnp.diagonal(matrix)).max())
+    bound = level + factorisation_error(n, jnp.abs(level) + largest(jnp.abs(jnp.diagonal(matrix))))
     return jnp.where(proved, bound, jnp.inf), jnp.where(excess > first, level - excess / 2, floor)

@@ -15,18 +15,18 @@ from jaxsmp.linalg.basics import dot, epsilon, inner, positive
 
 
 class Ascent(NamedTuple):
-    """The state. With k pairs, `pairs` holds k moves and then k scaled falls of the gradient."""
+    """The state. With k pairs, `pairs` holds k moves and then k falls of the gradient."""
 
     pairs: jax.Array  # (2k, size)
     move: jax.Array  # (size,): from the last point evaluated to the next.
-    scaled: jax.Array  # (size,): the last gradient, preconditioned.
+    gradient: jax.Array  # (size,): at the last point.
     products: jax.Array  # (2k,): pairs times the last gradient.
     inverse: jax.Array  # (k, k): the inverse of the triangle of move·fall, zero for unused slots.
     curvatures: jax.Array  # (k,): its diagonal.
-    gram: jax.Array  # (k, k): fall·P·fall.
+    gram: jax.Array  # (k, k): fall·fall.
     slot: jax.Array
     step_size: jax.Array
-    energy: jax.Array  # gradient·P·gradient at the last point.
+    energy: jax.Array  # gradient·gradient at the last point.
     slope: jax.Array  # move·gradient at the last point.
     base_value: jax.Array  # The value where the line search began,
     base_slope: jax.Array  # its slope there towards the next point,
@@ -34,7 +34,7 @@ class Ascent(NamedTuple):
 
 
 def new_ascent(size: int, memory: int, step_size: jax.Array) -> Ascent:
-    """An empty memory, whose first move is `step_size` times the preconditioned gradient."""
+    """An empty memory, whose first move is `step_size` times the gradient."""
 
     def zeros(*shape: int) -> jax.Array:
         return jnp.zeros(shape, step_size.dtype)
@@ -48,20 +48,18 @@ def ascend(
     state: Ascent,
     value: jax.Array,
     gradient: jax.Array,
-    scaled: jax.Array | None,
     noise: jax.Array,
     fresh: jax.Array,
 ) -> tuple[Ascent, jax.Array]:
     """The state with the next `move`, and whether the point just evaluated was accepted.
 
-    `scaled` is the gradient times the preconditioner P, if there is one, and `noise` is the
-    rounding in `value`. Set `fresh` when the function has changed since the last call; the memory is kept.
+    `noise` is the rounding in `value`. Set `fresh` when the function has changed since the last
+    call; the memory is kept.
     """
-    scaled = gradient if scaled is None else scaled
     k, slot = len(state.curvatures), state.slot
     pairs = lax.dynamic_update_index_in_dim(state.pairs, state.move, slot, 0)
-    pairs = lax.dynamic_update_index_in_dim(pairs, state.scaled - scaled, k + slot, 0)
-    products, energy = dot(pairs, gradient), inner(gradient, scaled)
+    pairs = lax.dynamic_update_index_in_dim(pairs, state.gradient - gradient, k + slot, 0)
+    products, energy = dot(pairs, gradient), inner(gradient, gradient)
     falls = state.products - products
     slope = products[slot]
     curvature = state.slope - slope
@@ -102,11 +100,11 @@ def ascend(
     share = jnp.clip(state.base_slope / positive(state.base_slope - end_slope), 0.1, 0.6)
     back = (share - 1) * state.reach
     weights = jnp.where(accepted, weights, jnp.where(jnp.arange(2 * k) == slot, back, 0))
-    move = jnp.where(accepted, step_size, 0) * scaled + dot(weights, pairs)
+    move = jnp.where(accepted, step_size, 0) * gradient + dot(weights, pairs)
     state = Ascent(
         pairs=pairs,
         move=move,
-        scaled=scaled,
+        gradient=gradient,
         products=products,
         inverse=inverse,
         curvatures=curvatures,

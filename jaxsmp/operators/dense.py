@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, concrete
 from jaxsmp._pytree import assign, is_concrete, pytree
-from jaxsmp.linalg.basics import careful_sum, dot, norm
+from jaxsmp.linalg.basics import careful_sum, dot, largest, norm, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.rounding import relative_error
@@ -29,8 +29,8 @@ def unsymmetric(name: str, index: int, count: int) -> ValueError:
 
 
 def _is_symmetric(stack: Any, xp: Any) -> Any:
-    skew = xp.abs(stack - xp.swapaxes(stack, -1, -2)).max((-1, -2))
-    return skew <= symmetry_tolerance(stack.dtype) * xp.abs(stack).max((-1, -2))
+    allowed = symmetry_tolerance(stack.dtype) * xp.abs(stack).max((-1, -2), keepdims=True)
+    return (xp.abs(stack - xp.swapaxes(stack, -1, -2)) - allowed <= 0).all()
 
 
 @pytree
@@ -80,8 +80,8 @@ class Dense(Operator):
         return values, relative_error(factor.shape[1], size) * size
 
     def rounding(self, x: jax.Array) -> jax.Array:
-        row_sums = dot(jnp.abs(x), jnp.abs(self.matrices).sum(-1))
-        return relative_error(self.m, x) * row_sums.max()
+        row_sums = dot(jnp.abs(x), sum_last(jnp.abs(self.matrices)))
+        return relative_error(self.m, x) * largest(row_sums)
 
     def norms(self) -> jax.Array:
         return norm(self._rows, axis=1)
@@ -90,4 +90,5 @@ class Dense(Operator):
         return self.n**2 * (2 * self.m + rank / 4)
 
     def valid(self) -> jax.Array:
-        return super().valid() & _is_symmetric(self.matrices, jnp).all()
+        # The comparison fails on NaN, and an infinite entry gives one.
+        return _is_symmetric(self.matrices, jnp)

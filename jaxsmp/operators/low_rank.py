@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, as_real, to_array
 from jaxsmp._pytree import assign, pytree
-from jaxsmp.linalg.basics import dot, norm
+from jaxsmp.linalg.basics import dot, norm, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.rounding import relative_error
@@ -73,7 +73,7 @@ class LowRank(Operator):
     def _project(self, factor: jax.Array) -> jax.Array:
         """‖Uᵀv‖² for each vector, shape (m, k)."""
         squares = dot(self.vectors.reshape(-1, self.n), factor) ** 2
-        return squares.sum(-1).reshape(self.weights.shape)
+        return sum_last(squares).reshape(self.weights.shape)
 
     def at(self, x: jax.Array) -> Matrix:
         term = _OuterProducts(self.vectors.reshape(-1, self.n), (x[:, None] * self.weights).ravel())
@@ -83,16 +83,16 @@ class LowRank(Operator):
         return jnp.sum(self.weights * self._project(factor), 1)
 
     def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
-        error = relative_error(self.n, factor) * norm(self.vectors, axis=2)
+        error = relative_error(self.n, factor) * jnp.sqrt(sum_last(self.vectors**2))
         squared_error = error * (2 * jnp.sqrt(self._project(factor)) + error)
         return self.adjoint(factor), jnp.sum(jnp.abs(self.weights) * squared_error, 1)
 
     def rounding(self, x: jax.Array) -> jax.Array:
-        sizes = jnp.abs(x[:, None] * self.weights) * jnp.sum(self.vectors**2, 2)
-        return relative_error(self.n + self._count, x) * sizes.sum()
+        sizes = jnp.abs(x[:, None] * self.weights) * sum_last(self.vectors**2)
+        return relative_error(self.n + self._count, x) * sum_last(sizes.ravel())
 
     def norms(self) -> jax.Array:
-        return norm(self.weights * jnp.sum(self.vectors**2, 2), axis=1)
+        return norm(self.weights * sum_last(self.vectors**2), axis=1)
 
     def work(self, rank: int) -> float:
         return self._count * self.n * (3 + rank / 2)

@@ -12,7 +12,7 @@ import numpy as np
 from jaxsmp._pytree import pytree, replace
 from jaxsmp.operators.matrix import entries_by_products
 
-_WIDEST = 12  # Wider tables run no faster, and take longer to compile.
+_WIDEST = 8  # Wider tables run no faster, and take longer to compile.
 _PIECE_COST = 5  # Adding one overflow piece back costs about as much as this many slots.
 
 

@@ -5,11 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsmp._pytree import is_concrete, pytree, static
-from jaxsmp.linalg.basics import dot
+from jaxsmp.linalg.basics import dot, largest, sum_last
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.padded import PaddedRows, pad_rows, take
 
-_DENSE_SHARE = 1 / 14  # From this share of nonzeros on, a dense product is the faster one.
+_DENSE_SHARE = 1 / 3  # From this share of nonzeros on, a dense product is the faster one.
+_DENSE_ORDER = 24  # So it is up to this order.
 
 
 @pytree
@@ -54,28 +55,33 @@ class Pattern:
     def sample(self, factor: jax.Array) -> jax.Array:
         """The entries of U Uᵀ at the positions, times their multiplicity."""
         if self.is_diagonal:
-            squares = jnp.sum(factor**2, 1)
+            squares = sum_last(factor**2)
             return squares if self.is_main_diagonal else take(squares, self.rows)
         if self.full is not None:
             entries = take(dot(factor, factor.T).ravel(), self.rows * self.n + self.cols)
         else:
-            entries = jnp.sum(take(factor, self.rows) * take(factor, self.cols), 1)
+            entries = sum_last(take(factor, self.rows) * take(factor, self.cols))
         return self.multiplicity(entries) * entries
 
     def largest_row_sum(self, entries: jax.Array) -> jax.Array:
         """A bound on the spectral norm of the matrix with these nonnegative entries."""
+        if self.is_diagonal:
+            return largest(entries)
         sums = jax.ops.segment_sum(entries, self.rows, self.n)
-        if not self.is_diagonal:
-            sums = sums.at[self.cols].add(jnp.where(self.rows == self.cols, 0, entries))
-        return sums.max()
+        return largest(sums.at[self.cols].add(jnp.where(self.rows == self.cols, 0, entries)))
 
     def work(self, rank: int) -> float:
         """Roughly the memory accesses of `matrix`, one product and `sample`."""
-        return self.n**2 * (1 + rank / 4) if self.full is not None else 4 * self.size * rank
+        return self.n**2 * (1 + rank / 4) if self.full is not None else 2 * self.size * rank
+
+    @property
+    def was_checked(self) -> bool:
+        """Whether the positions were concrete, and so checked, when they were laid out."""
+        return self.full is not None or self.diag is not None
 
     def is_distinct(self) -> jax.Array:
         """Whether no pair is listed twice, which is not checked earlier if they are traced."""
-        if self.full is not None or self.diag is not None:
+        if self.was_checked:
             return jnp.asarray(True)
         ends = jnp.minimum(self.rows, self.cols), jnp.maximum(self.rows, self.cols)
         low, high = jax.lax.sort(ends, num_keys=2)
@@ -83,6 +89,8 @@ class Pattern:
 
     def in_range(self) -> jax.Array:
         """Whether all indices are valid, which is not checked earlier if they are traced."""
+        if self.was_checked:
+            return jnp.asarray(True)
         both = jnp.stack([self.rows, self.cols])
         return ((both >= 0) & (both < self.n)).all()
 
@@ -95,7 +103,7 @@ def lay_out(n: int, rows: np.ndarray | jax.Array, cols: np.ndarray | jax.Array) 
     rows, cols, entries = np.asarray(rows), np.asarray(cols), np.arange(size, dtype=np.int32)
     positions = jax.device_put(rows), jax.device_put(cols)
     off = rows != cols
-    if off.any() and 2 * size >= _DENSE_SHARE * n**2:
+    if off.any() and (2 * size >= _DENSE_SHARE * n**2 or n <= _DENSE_ORDER):
         full = np.full((n, n), size, np.int32)
         full[rows, cols] = full[cols, rows] = entries
         return Pattern(n, *positions, full=jax.device_put(full))

@@ -1,5 +1,6 @@
 """Sparse matrices with patterns of their own, in memory linear in the stored entries."""
 
+import math
 from typing import Any, Literal
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, as_indices, as_size, to_array
 from jaxsmp._pytree import assign, is_concrete, pytree, static
-from jaxsmp.linalg.basics import careful_sum, positive
+from jaxsmp.linalg.basics import careful_sum, largest, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.padded import take
@@ -31,7 +32,7 @@ class Sparse(Operator):
     values: jax.Array
     index: jax.Array | None  # The matrix of each entry; None when entry j is all of A_j.
     place: jax.Array | None  # Each entry's position in the pattern; None when entry p is at p.
-    overlap: int = static()  # The most entries at one position.
+    overlap: int = static()  # At least the most entries at one position.
     # "diagonal": each A_j is a multiple of the identity on rows that no other touches.
     # "off_diagonal": each A_j is one pair off the diagonal that no other touches.
     structure: Structure = static()
@@ -48,7 +49,8 @@ class Sparse(Operator):
         place, overlap, structure = None, m, "general"
         if is_concrete(index, rows, cols):
             *distinct, places = distinct_positions(n, rows, cols)
-            overlap = int(np.bincount(places).max(initial=1))
+            # Rounded up to a power of 4, so that similar data shares a compiled program.
+            overlap = 4 ** math.ceil(math.log2(np.bincount(places).max(initial=1)) / 2)
             if overlap > 1:
                 (rows, cols), place = distinct, to_array(places)
             else:
@@ -70,7 +72,7 @@ class Sparse(Operator):
     def total(self, terms: jax.Array) -> jax.Array:
         """Adds up one number for each entry into one for each matrix."""
         if self.m == 1:
-            return terms.sum(keepdims=True)
+            return sum_last(terms)[None]
         return terms if self.index is None else jax.ops.segment_sum(terms, self.index, self.m)
 
     def spread(self, x: jax.Array) -> jax.Array:
@@ -95,7 +97,7 @@ class Sparse(Operator):
         terms = self.values * self._to_entries(self.pattern.sample(factor))
         values = terms if self.index is None else careful_sum(terms, self.total, self.spread)[0]
         # An entry of U Uᵀ can cancel to nothing, and still carries the rounding of its terms.
-        lengths = jnp.linalg.norm(factor, axis=1, keepdims=True)
+        lengths = jnp.sqrt(sum_last(factor**2))[:, None]
         size = self.total(jnp.abs(self.values) * self._to_entries(self.pattern.sample(lengths)))
         return values, relative_error(factor.shape[1], size) * size
 
@@ -104,16 +106,20 @@ class Sparse(Operator):
         return relative_error(self.overlap, x) * self.pattern.largest_row_sum(sizes)
 
     def norms(self) -> jax.Array:
-        largest = positive(jnp.abs(self.values).max(initial=0))
         weights = self._to_entries(self.pattern.multiplicity(self.values))
-        return largest * jnp.sqrt(self.total(weights * (self.values / largest) ** 2))
+        if self.index is None:
+            return jnp.abs(self.values) * jnp.sqrt(weights)
+        size = largest(jnp.abs(self.values))
+        return size * jnp.sqrt(
+            self.total(weights * (self.values / jnp.where(size > 0, size, 1)) ** 2)
+        )
 
     def work(self, rank: int) -> float:
         return 8 * self.values.shape[-1] + self.pattern.work(rank)
 
     def valid(self) -> jax.Array:
-        known = True if self.index is None else ((self.index >= 0) & (self.index < self.m)).all()
-        return super().valid() & self.pattern.in_range() & known
+        valid = super().valid() & self.pattern.in_range()
+        return valid if self.index is None else valid & ~largest(self.index // self.m != 0)
 
 
 def _structure(

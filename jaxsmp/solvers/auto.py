@@ -9,16 +9,22 @@ from jaxsmp.certificate.fixed_diagonal import has_structure
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Plan, Solver
+from jaxsmp.solvers.interior_point import InteriorPoint, suits
 from jaxsmp.solvers.refinement import Refinement
 from jaxsmp.solvers.row_ascent import RowAscent
 
 
 @pytree
 class Auto(Solver):
-    """A few `MirrorProx` steps, then quasi-Newton refinement of their factor.
+    """The fastest method here for the problem's shape and structure.
 
-    `rank` fixes the number of columns of the factor, which is otherwise chosen, and grown after
-    a stall where values are concrete.
+    That is a few `MirrorProx` steps and then quasi-Newton refinement of their factor. Where the
+    constraints fix the diagonal of Y, the refinement needs no opening. Small problems on
+    polyhedral domains take interior-point steps instead.
+
+    Attributes:
+        rank: fixes the number of columns of the factor, and rules out interior-point steps. By
+            default it is chosen, and grown after a stall where values are concrete.
     """
 
     rank: int | None = static(default=None)
@@ -26,6 +32,8 @@ class Auto(Solver):
     def _method(self, problem: Problem) -> Solver:
         if has_structure(problem, "diagonal") and problem.smoothing is None:
             return RowAscent(self.rank)
+        if self.rank is None and suits(problem):
+            return InteriorPoint(fallback=Refinement(problem.n, opening=0))
         return Refinement(self.rank)
 
     def configure(self, problem: Problem, plan: Plan) -> Solver:

@@ -24,8 +24,6 @@ class Feedback(NamedTuple):
     """What a check found."""
 
     tolerance: jax.Array  # The gap that would end the run.
-    x_gap: jax.Array  # How far x is from the best reply to Y.
-    y_gap: jax.Array  # About how far Y is from the best reply to x.
 
 
 class Plan(NamedTuple):

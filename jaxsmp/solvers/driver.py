@@ -16,8 +16,8 @@ from jaxsmp.problem import Problem
 from jaxsmp.progress import draw_progress
 from jaxsmp.solution import Interrupted, Solution, Status
 from jaxsmp.solvers.base import Candidate, Plan, Solver
-from jaxsmp.solvers.check import RUNNING, Tolerance
 from jaxsmp.solvers.loop import Options, Run, advance, progress_figures, start
+from jaxsmp.solvers.record import RUNNING, Tolerance
 from jaxsmp.solvers.start import fit_rank, usable_point
 
 DEFAULT_MAX_STEPS = 100_000

@@ -13,7 +13,8 @@ from jaxsmp.problem import Problem
 from jaxsmp.progress import draw_progress
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Solver
-from jaxsmp.solvers.check import RUNNING, Limits, Record, Tolerance, check, new_record
+from jaxsmp.solvers.check import check
+from jaxsmp.solvers.record import RUNNING, Limits, Record, Tolerance, new_record
 
 
 class Options(NamedTuple):
@@ -38,10 +39,10 @@ def start(
 ) -> tuple[Any, Run]:
     """The solver's first state, and an empty record."""
     problem = problem.prepared()
-    init_key, probe_key, key = jax.random.split(key, 3)
+    init_key, key = jax.random.split(key)
     state = solver.init(problem, init_key, warm)
     candidate = solver.candidate(problem, state)
-    record = new_record(problem, candidate, tolerance, probe_key, solver.steps_in_init())
+    record = new_record(problem, candidate, tolerance, solver.steps_in_init())
     return state, Run(record, key, jnp.asarray(warm is None))
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp._pytree import pytree
-from jaxsmp.linalg.basics import epsilon, inner, normalise, positive
+from jaxsmp.linalg.basics import epsilon, inner, normalise, positive, sum_last
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.problem import Problem
 from jaxsmp.scales import measure
@@ -48,9 +48,9 @@ class MirrorProx(FactorSolver):
     def init(
         self, problem: Problem, key: jax.Array, warm: Solution | None = None
     ) -> MirrorProxState:
-        scales, (factor_key, width_key) = measure(problem), jax.random.split(key)
-        x, factor = first_point(problem, scales, factor_key, self.columns(problem), warm)
-        width = first_width(problem, scales, x, factor, width_key)
+        scales = measure(problem)
+        x, factor = first_point(problem, scales, key, self.columns(problem), warm)
+        width = first_width(problem, scales, x)
         balance = jnp.asarray(problem.n**0.5 / 4, problem.dtype)
         return MirrorProxState(
             x, factor, scales.metric, width, width.value / 10, balance, width.value
@@ -120,7 +120,7 @@ def _exponential(
     block = jnp.concatenate([factor, far_vector], 1)
     _, terms = lax.scan(term, (block, jnp.zeros_like(step_size)), jnp.array([True, False]))
     once, twice = terms[:, :, :-1]
-    far_once, far_twice = jnp.sqrt(jnp.sum(terms[:, :, -1] ** 2, 1))
+    far_once, far_twice = jnp.sqrt(sum_last(terms[:, :, -1] ** 2))
     width = far_twice / positive(far_once) * 2 / step_size
     if problem.smoothing is not None:
         width += 4 * problem.smoothing

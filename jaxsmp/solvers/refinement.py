@@ -15,14 +15,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp._pytree import pytree
+from jaxsmp._pytree import pytree, replace, static
 from jaxsmp.linalg.basics import epsilon, inner, positive
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.linalg.lbfgs import Ascent, ascend, new_ascent
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
-from jaxsmp.solvers.base import Candidate, Feedback
-from jaxsmp.solvers.opening import OpenedSolver
+from jaxsmp.solvers.base import Candidate, Feedback, Plan, Solver
+from jaxsmp.solvers.factor_solver import FactorSolver
+from jaxsmp.solvers.mirror_prox import MirrorProx
 
 _PERIOD = 8  # Steps between moves of the centre, at first.
 _SLOWDOWN = 1600  # The period grows by as much again after each so many steps.
@@ -46,8 +47,20 @@ class RefinementState(NamedTuple):
 
 
 @pytree
-class Refinement(OpenedSolver):
-    """The quasi-Newton refinement for any domain. A step is one block product."""
+class Refinement(FactorSolver):
+    """The quasi-Newton refinement for any domain. A step is one block product.
+
+    `init` opens with `opening` Mirror-Prox steps, unless it is given a warm start.
+    """
+
+    opening: int = static(default=4)
+
+    def configure(self, problem: Problem, plan: Plan) -> Solver:
+        opening = 0 if plan.warm_rank else min(self.opening, plan.max_steps - 1)
+        return replace(super().configure(problem, plan), opening=opening)
+
+    def steps_in_init(self) -> int:
+        return self.opening
 
     def round_length(self) -> int:
         return 3 * _PERIOD
@@ -58,7 +71,12 @@ class Refinement(OpenedSolver):
     def init(
         self, problem: Problem, key: jax.Array, warm: Solution | None = None
     ) -> RefinementState:
-        first = self.open(problem, key, warm)
+        method, keys = MirrorProx(self.columns(problem)), jax.random.split(key, self.opening + 1)
+        first = method.init(problem, keys[0], warm)
+        if warm is None and self.opening:
+            first, _ = jax.lax.scan(
+                lambda s, key: (method.step(problem, s, key), None), first, keys[1:]
+            )
         width = jnp.maximum(first.width.value, first.least_width)
         zero, rank = jnp.zeros_like(width), first.factor.shape[1]
         # A pair costs two passes over two factors; keep that well below the operator's own work.
@@ -96,7 +114,7 @@ class Refinement(OpenedSolver):
         value = (mean + cost) / width + distance
         gradient = ((image - mean * unit) * (2 * scale / width)).ravel()
         noise = 16 * epsilon(x) * (1 + (jnp.abs(mean) + jnp.abs(cost)) / width + distance)
-        ascent, accepted = ascend(state.ascent, value, gradient, None, noise, fresh)
+        ascent, accepted = ascend(state.ascent, value, gradient, noise, fresh)
 
         steps = state.steps + 1
         period = _PERIOD * (1 + state.moved_at // _SLOWDOWN)

@@ -11,13 +11,15 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree
-from jaxsmp.certificate.fixed_diagonal import FixedDiagonal, fixed_diagonal
-from jaxsmp.linalg.basics import epsilon, inner, positive
+from jaxsmp.certificate.fixed_diagonal import FixedDiagonal
+from jaxsmp.linalg.basics import epsilon, inner, largest, positive, sum_last
 from jaxsmp.linalg.lbfgs import Ascent, ascend, new_ascent
 from jaxsmp.problem import Problem
+from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Feedback
-from jaxsmp.solvers.opening import OpenedSolver
+from jaxsmp.solvers.factor_solver import FactorSolver
+from jaxsmp.solvers.start import first_point
 
 _MEMORY = 3
 
@@ -27,13 +29,13 @@ class RowAscentState(NamedTuple):
     groups: FixedDiagonal
     width: jax.Array  # The unit of the function.
     multipliers: jax.Array  # One for each group.
-    stiffness: jax.Array  # (n,): each row's curvature in that unit, as a preconditioner.
+    stiffness: jax.Array  # Each group's curvature, as the factor's row lengths now reflect it.
     ascent: Ascent
     fresh: jax.Array
 
 
 @pytree
-class RowAscent(OpenedSolver):
+class RowAscent(FactorSolver):
     """The quasi-Newton refinement for a fixed diagonal. A step is one product with B."""
 
     def round_length(self) -> int:
@@ -45,13 +47,14 @@ class RowAscent(OpenedSolver):
     def init(
         self, problem: Problem, key: jax.Array, warm: Solution | None = None
     ) -> RowAscentState:
-        first, groups = self.open(problem, key, warm), fixed_diagonal(problem)
-        width = jnp.maximum(first.width.value, first.least_width)
-        ascent = new_ascent(first.factor.size, _MEMORY, jnp.full_like(width, 0.5))
-        factor, ones = groups.repair(first.factor), jnp.ones(problem.n, width.dtype)
-        return RowAscentState(
-            factor, groups, width, 0 * groups.traces, ones, ascent, jnp.bool(True)
-        )
+        scales = measure(problem)
+        groups = scales.groups
+        assert groups is not None
+        factor = groups.repair(first_point(problem, scales, key, self.columns(problem), warm)[1])
+        width = jnp.where(scales.offset_norm > 0, scales.offset_norm / problem.n**0.5, 1)
+        ascent = new_ascent(factor.size, _MEMORY, jnp.full_like(width, 0.5))
+        ones = jnp.ones_like(groups.traces)
+        return RowAscentState(factor, groups, width, 0 * ones, ones, ascent, jnp.bool(True))
 
     def step(self, problem: Problem, state: RowAscentState, key: jax.Array) -> RowAscentState:
         groups, fresh = state.groups, state.fresh
@@ -59,14 +62,13 @@ class RowAscent(OpenedSolver):
         scales = groups.row_scales(factor)[:, None]
         feasible = factor * scales
         image = problem.offset() @ feasible
-        shares = groups.total(jnp.sum(feasible * image, 1))
+        shares = groups.total(sum_last(feasible * image))
         multipliers = shares / positive(groups.traces)
         slopes = image - groups.spread(multipliers)[:, None] * feasible
-        gradient = slopes * (2 / state.width * scales)
-        scaled = gradient / state.stiffness[:, None]
-        noise = 16 * epsilon(shares) * (1 + jnp.abs(shares).sum() / state.width)
-        value = shares.sum() / state.width
-        ascent, _ = ascend(state.ascent, value, gradient.ravel(), scaled.ravel(), noise, fresh)
+        gradient = (slopes * (2 / state.width * scales)).ravel()
+        value = sum_last(shares) / state.width
+        noise = 16 * epsilon(value) * (1 + jnp.abs(value))
+        ascent, _ = ascend(state.ascent, value, gradient, noise, fresh)
         return state._replace(
             factor=factor, multipliers=multipliers, ascent=ascent, fresh=jnp.bool(False)
         )
@@ -75,26 +77,29 @@ class RowAscent(OpenedSolver):
         groups, m = state.groups, problem.m
         # A row of length zero has no multiplier, and infeasible lengths leave x free to run off.
         far = state.width / epsilon(state.width) ** (1 / 3)
-        multipliers = jnp.where(groups.traces > 0, state.multipliers, far)
-        excess = groups.traces.sum() - 1
-        level = jnp.where(groups.feasible, 0, far * jnp.sign(excess))
+        multipliers = jnp.where(
+            groups.traces > 2 * epsilon(far) * ~groups.feasible, state.multipliers, far
+        )
+        level = jnp.where(groups.feasible, 0, far * jnp.sign(groups.excess))
         level = level if len(multipliers) == m else multipliers[m]
         x = (level - multipliers[:m]) / groups.weights
         return Candidate(x, state.factor, residual=jnp.sqrt(state.ascent.energy))
 
     def review(self, problem: Problem, state: RowAscentState, feedback: Feedback) -> RowAscentState:
-        """Refresh the preconditioner, which evens out the degrees of a graph."""
-        curvature = jnp.abs(state.groups.spread(state.multipliers) - problem.offset().diagonal())
-        curvature /= state.width
-        stiffness = curvature + 0.05 * curvature.mean() + epsilon(curvature)
-        # The memory belongs to one preconditioner, so only a real change is worth losing it.
-        drift = stiffness / state.stiffness
-        renew = drift.max() > 3 * drift.min()
-        stiffness = stiffness / inner(stiffness, jnp.full_like(stiffness, 1 / problem.n))
-        factor = jnp.where(renew, state.groups.repair(state.factor), state.factor)
+        """Even out the curvature of the rows, which follows the degrees in a graph.
+
+        The function ignores the lengths of the rows, so choosing them is a free preconditioner.
+        """
+        groups = state.groups
+        rows = jnp.abs(groups.spread(state.multipliers) - problem.offset().diagonal()) / state.width
+        curvature = groups.total(rows) / groups.total(jnp.ones_like(rows))
+        stiffness = curvature / positive(inner(curvature, groups.traces)) + 0.05
+        # The memory belongs to one set of lengths, so only a real change is worth losing it.
+        renew = largest(jnp.abs(jnp.log(stiffness / state.stiffness))) > 0.7
+        lengths = groups.row_scales(state.factor) * groups.spread(jnp.sqrt(stiffness))
         inverse = jnp.where(renew, 0, state.ascent.inverse)
         return state._replace(
-            factor=factor,
+            factor=state.factor * jnp.where(renew, lengths, 1)[:, None],
             stiffness=jnp.where(renew, stiffness, state.stiffness),
             ascent=state.ascent._replace(inverse=inverse),
             fresh=state.fresh | renew,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.linalg.basics import dot, inner, normalise, positive
+from jaxsmp.linalg.basics import dot, generic_vector, largest, normalise, positive, sum_last
+from jaxsmp.linalg.factorise import eigh
 from jaxsmp.linalg.power import spectral_norm
 from jaxsmp.problem import Problem
 from jaxsmp.scales import Scales
@@ -16,7 +17,7 @@ def fit_rank(factor: jax.Array, rank: int) -> jax.Array:
     """The factor padded with zero columns, or cut to its leading directions."""
     if factor.shape[1] <= rank:
         return jnp.pad(factor, ((0, 0), (0, rank - factor.shape[1])))
-    return dot(factor, jnp.linalg.eigh(dot(factor.T, factor))[1][:, -rank:])
+    return dot(factor, eigh(dot(factor.T, factor))[1][:, -rank:])
 
 
 def usable_point(
@@ -36,7 +37,7 @@ def first_point(
     problem: Problem, scales: Scales, key: jax.Array, rank: int, warm: Solution | None
 ) -> tuple[jax.Array, jax.Array]:
     """The x that makes A(x) smallest and a Gaussian factor of unit norm, or the warm start."""
-    weights = (scales.metric / scales.metric.max()) ** 2
+    weights = (scales.metric / largest(scales.metric)) ** 2
     x = problem.domain.project_in(jnp.zeros_like(weights), weights)
     sample = normalise(jax.random.normal(key, (problem.n, rank), problem.dtype))
     if warm is None:
@@ -53,18 +54,17 @@ class Width(NamedTuple):
     vector: jax.Array
 
 
-def first_width(
-    problem: Problem, scales: Scales, x: jax.Array, factor: jax.Array, key: jax.Array
-) -> Width:
+def first_width(problem: Problem, scales: Scales, x: jax.Array) -> Width:
     """The spectral width at the start, or a stand-in where M(x) is a multiple of the identity."""
     matrix = problem.matrix(x)
-    probe = jax.random.normal(key, (problem.n, 1), problem.dtype)
-    centre = matrix.diagonal().mean()
+    probe = generic_vector(problem.n, problem.dtype)
+    centre = sum_last(matrix.diagonal()) / problem.n
     width, vector = spectral_norm(lambda v: matrix @ v - centre * v, probe, rtol=0.03)
-    typical = scales.norms.min() / problem.n**0.5
+    typical = -largest(-scales.norms) / problem.n**0.5
     if problem.domain.bounded:
-        reach = problem.domain.linear_min(scales.norms) + problem.domain.linear_min(-scales.norms)
-        typical *= jnp.abs(reach) / scales.norms.sum() + inner(jnp.abs(x), jnp.ones_like(x))
+        ones = jnp.ones_like(x)
+        spread = jnp.abs(problem.domain.linear_min(ones) + problem.domain.linear_min(-ones))
+        typical *= spread / problem.m + sum_last(jnp.abs(x))
     degenerate = width <= 1e-5 * jnp.abs(centre)
     width = jnp.where(degenerate, jnp.where(typical > 0, typical, 1), 2 * width)
     return Width(width if problem.smoothing is None else width + 4 * problem.smoothing, vector)
