@@ -116,6 +116,6 @@ def sampled_exponential(
     )
     substeps = jnp.maximum(jnp.ceil(width / PLAIN_UP_TO), 1)
     degree = jnp.where(plain, truncation(size), truncation_level(width / substeps))
-    degree = jnp.clip(degree, 0, _MOST_TERMS).astype(jnp.int32)
+    degree = jnp.fmin(jnp.fmax(degree, 1), _MOST_TERMS).astype(jnp.int32)
     action = split_series(lambda v: product(v) - shift * v, samples, substeps, degree, may_square)
     return action.factor, probe, substeps * degree

@@ -15,22 +15,28 @@ def random_family(
     m: int = 100,
     *,
     density: float = 0.1,
+    pairs: int | None = None,
     growth: float = 1.5,
     dtype: Any = None,
 ) -> Problem:
     """Minimise λ_max(Σ x_j A_j) over the unit simplex, with A_j = j^growth · C_j (section 5).
 
     The C_j are symmetric (n, n) matrices with one sparsity pattern, which holds each symmetric
-    pair with probability `density`. The paper does not name the law of the entries; here they
-    are standard normal. The data comes from NumPy's generator, so a seed gives the same problem
-    on every backend. `dtype` defaults to JAX's default floating-point type.
+    pair with probability `density`. Giving their number as `pairs` instead makes all seeds share
+    one compilation. The paper does not name the law of the entries; here they are standard
+    normal. The data comes from NumPy's generator, so a seed gives the same problem on every
+    backend. `dtype` defaults to JAX's default floating-point type.
     """
     n, m = as_size("n", n), as_size("m", m)
     if not 0 < density <= 1:
         raise ValueError(f"density must be above 0 and at most 1, but is {density}.")
     rng = np.random.default_rng(seed)
-    pairs = n * (n + 1) // 2
-    chosen = np.sort(rng.choice(pairs, max(1, rng.binomial(pairs, density)), replace=False))
+    places = n * (n + 1) // 2
+    if pairs is None:
+        pairs = max(1, rng.binomial(places, density))
+    if as_size("pairs", pairs) > places:
+        raise ValueError(f"pairs must be at most n(n + 1)/2 = {places}, but is {pairs}.")
+    chosen = np.sort(rng.choice(places, pairs, replace=False))
     # Pairs are numbered along the rows of the lower triangle.
     starts = np.cumsum(np.arange(n))
     rows = np.searchsorted(starts, chosen, side="right") - 1

@@ -14,6 +14,7 @@ from jax import lax
 
 from jaxsmp.certificate.moments import Moments, moments_of, unit_factor
 from jaxsmp.linalg.basics import dot, epsilon, positive
+from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 from jaxsmp.scales import measure
 from jaxsmp.solvers.extragradient import RunningMean
@@ -68,7 +69,8 @@ class DualMean(NamedTuple):
         """A factor near the mean, and the mean's moments unless the factor is to be used."""
         settled = self if len(self.buffer) == 1 else self._emptied(problem)
         moments, sketch = settled.mean.value
-        weights, basis = jnp.linalg.eigh(dot(self.test.T, sketch))
+        core = dot(self.test.T, sketch)
+        weights, basis = eigh((core + core.T) / 2)
         kept = weights > 8 * epsilon(weights) * weights[-1]
         factor = dot(sketch, basis * jnp.where(kept, lax.rsqrt(positive(weights)), 0)[None])
         if moments is None:

@@ -9,7 +9,6 @@ from jax import lax
 
 from jaxsmp._arrays import as_real
 from jaxsmp._pytree import is_concrete
-from jaxsmp.linalg.basics import positive
 
 Z = TypeVar("Z")
 
@@ -57,7 +56,7 @@ class RunningMean(NamedTuple):
     def add(self, value: Any, weight: jax.Array) -> "RunningMean":
         """The mean with one more term."""
         total = self.weight + weight
-        share = weight / positive(total)
+        share = weight / jnp.where(total > 0, total, 1)
 
         def move(new: jax.Array, old: jax.Array, rest: jax.Array) -> jax.Array:
             return share.astype(old.dtype) * (new - old) + rest

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp.linalg.basics import dot, normalise, positive
+from jaxsmp.linalg.factorise import eigh
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.extragradient import RunningMean
@@ -31,7 +32,7 @@ class Exponent(NamedTuple):
         full = self.scale * self.matrix.dense()
         if self.root is not None:
             full += dot(self.root, self.root.T)
-        values, vectors = jnp.linalg.eigh(full, symmetrize_input=False)
+        values, vectors = eigh(full)
         return vectors * jnp.sqrt(jax.nn.softmax(values))[None]
 
 
@@ -47,7 +48,7 @@ class Logarithm(NamedTuple):
         if factor is None:
             return cls(RunningMean.starting_at(x), None)
         factor = normalise(factor)
-        weights, basis = jnp.linalg.eigh(dot(factor.T, factor))
+        weights, basis = eigh(dot(factor.T, factor))
         weights = positive(weights)
         stretch = jnp.sqrt(jnp.log1p(weights * len(factor) / retreat) / weights)
         return cls(RunningMean.starting_at(x), dot(factor, basis * stretch[None]))

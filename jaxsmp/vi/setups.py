@@ -11,6 +11,7 @@ from jaxsmp._pytree import assign, pytree, static
 from jaxsmp.domains import Domain, Simplex
 from jaxsmp.domains.setups.base import Mirrored, Setup
 from jaxsmp.linalg.basics import dot
+from jaxsmp.linalg.factorise import eigh
 
 
 def setup(domain: Domain, shape: int | tuple[int, ...], dtype: Any = None) -> Setup:
@@ -73,14 +74,14 @@ class Spectahedron(Setup):
         return jnp.diag(self.eigenvalues.zeros())
 
     def value(self, point: jax.Array) -> jax.Array:
-        return self.eigenvalues.value(jnp.maximum(jnp.linalg.eigvalsh(point), 0))
+        return self.eigenvalues.value(jnp.maximum(_spectrum(point)[0], 0))
 
     def slope(self, point: jax.Array) -> jax.Array:
-        values, vectors = jnp.linalg.eigh(point)
+        values, vectors = _spectrum(point)
         return _composed(self.eigenvalues.slope(values), vectors)
 
     def mirror(self, dual: jax.Array) -> Mirrored:
-        values, vectors = jnp.linalg.eigh(dual)
+        values, vectors = _spectrum(dual)
         point, logs = self.eigenvalues.mirror(values)
         # The logarithms differ from the eigenvalues by one number.
         shift = (logs[-1] - values[-1]) * jnp.eye(len(dual), dtype=dual.dtype)
@@ -90,10 +91,14 @@ class Spectahedron(Setup):
         return self.eigenvalues.diameter()
 
     def dual_norm(self, gradient: jax.Array) -> jax.Array:
-        return self.eigenvalues.dual_norm(jnp.linalg.eigvalsh(gradient))
+        return self.eigenvalues.dual_norm(_spectrum(gradient)[0])
 
     def linear_min(self, gradient: jax.Array) -> jax.Array:
-        return self.eigenvalues.linear_min(jnp.linalg.eigvalsh(gradient))
+        return self.eigenvalues.linear_min(_spectrum(gradient)[0])
+
+
+def _spectrum(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
+    return eigh((matrix + matrix.T) / 2)
 
 
 def _composed(values: jax.Array, vectors: jax.Array) -> jax.Array:

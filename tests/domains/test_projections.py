@@ -57,7 +57,7 @@ def test_float32_at_any_scale_and_with_any_weights(name):
     exact = to_dtype(case.build(1.0), np.float64)
     for scale in 1e-8, 1, 1e8:
         domain = to_dtype(case.build(scale), np.float32)
-        for distance, spread in [(0.3, 0), (2, 0), (2, 6), (1e6, 0), (1e6, 6)] * 5:
+        for distance, spread in [(0, 0), (0.3, 0), (2, 0), (2, 6), (1e6, 0), (1e6, 6)] * 5:
             point = distance * rng.standard_normal(M) * (rng.random(M) < 0.8)
             weights = 10 ** rng.uniform(-spread, spread, M)
             x = nearest(domain, np.float32(scale * point), np.float32(weights))[0]

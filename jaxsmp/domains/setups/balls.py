@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree, static
-from jaxsmp.domains.norms import abs_power, conjugate, p_norm
+from jaxsmp.domains.norms import abs_power, conjugate, largest_entry, p_norm
 from jaxsmp.domains.roots import rising_root
 from jaxsmp.domains.setups.base import DomainSetup, Mirrored
 from jaxsmp.domains.setups.entropy import entropy_diameter
 from jaxsmp.domains.setups.euclidean import Euclidean
-from jaxsmp.linalg.basics import epsilon, inner, positive
+from jaxsmp.linalg.basics import epsilon, inner
 
 
 def ball_setup(ball: Any, origin: jax.Array, spare: int = 0) -> DomainSetup:
@@ -28,7 +28,7 @@ def ball_setup(ball: Any, origin: jax.Array, spare: int = 0) -> DomainSetup:
 
 def _aligned(vector: jax.Array, p: float) -> jax.Array:
     """The vector of unit conjugate norm whose product with `vector` is ‖vector‖_p."""
-    powers = jnp.sign(vector) * abs_power(vector / positive(jnp.abs(vector).max()), p - 1)
+    powers = jnp.sign(vector) * abs_power(vector / largest_entry(vector), p - 1)
     return powers / jnp.maximum(p_norm(powers, conjugate(p)), 0.5)
 
 
