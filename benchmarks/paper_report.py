@@ -1,0 +1,126 @@
+"""The saved runs of the paper's experiments as Markdown, beside the published figures."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.stats
+
+from benchmarks import paper_published as published
+from benchmarks.paper_cells import EPSILON, Cell, Results, eigh_seconds
+
+NAMES = {
+    "descent": "`MirrorDescent`",
+    "exact": "`ExactMirrorProx`",
+    "stochastic": "`StochasticMirrorProx`",
+    "auto": "`Auto`, rtol 1e-3",
+}
+_COLUMNS = ["Runs (timed)", "Steps", "Paper", "Seconds", "Paper", "ms a step", "Paper"]
+_COLUMNS += ["Gap / optimum", "Mean J"]
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def spread(values: Sequence[float]) -> str:
+    """Mean ± standard deviation, and Student's 95% confidence interval for the mean."""
+    if len(values) < 2:
+        return _number(values[0]) if values else "–"
+    mean, deviation = float(np.mean(values)), float(np.std(values, ddof=1))
+    half = scipy.stats.t.ppf(0.975, len(values) - 1) * deviation / math.sqrt(len(values))
+    ends = f"[{_number(mean - half)}, {_number(mean + half)}]"
+    return f"{_number(mean)} ± {float(f'{deviation:.2g}'):,g} {ends}"
+
+
+def _markdown(header: list[str], rows: Iterable[list[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _runs(results: Results, cell: Cell, seeds: int) -> dict[int, dict[str, float]]:
+    saved = results.read(cell)["runs"]
+    return {seed: saved[str(seed)] for seed in range(seeds) if str(seed) in saved}
+
+
+def _mean_truncation(runs: dict[int, dict[str, float]]) -> str:
+    levels = [run["truncation"] for run in runs.values() if "truncation" in run]
+    return f"{np.mean(levels):.1f}" if levels else "–"
+
+
+def _row(results: Results, cell: Cell, seeds: int, theirs: Any) -> list[str]:
+    runs = _runs(results, cell, seeds)
+    timed = [run for run in runs.values() if "seconds" in run]
+    steps = [run["steps"] for run in runs.values()]
+    seconds, per_step = spread([run["seconds"] for run in timed]), None
+    if timed:
+        per_step = sum(run["seconds"] for run in timed) / sum(run["steps"] for run in timed)
+    elif (per_step := results.read(cell).get("step_seconds")) is not None:
+        seconds = "over budget" + (f" (≈ {_number(per_step * np.mean(steps))})" if steps else "")
+    shares = [(r["value"] - r["lower"]) / results.optimum(cell, seed) for seed, r in runs.items()]
+    share = f"{np.mean(shares):.3g}" if shares else "–"
+    if len(shares) > 1:
+        share += f" ({min(shares):.3g} to {max(shares):.3g})"
+    their_seconds, their_steps = (f"{m:,} ± {s:,}" for m, s in theirs) if theirs else ("–", "–")
+    return [
+        f"{len(runs)} ({len(timed)})",
+        spread(steps),
+        their_steps,
+        seconds,
+        their_seconds,
+        "–" if per_step is None else _number(1e3 * per_step),
+        _number(1e3 * theirs[0][0] / theirs[1][0]) if theirs else "–",
+        share,
+        _mean_truncation(runs),
+    ]
+
+
+def table1(results: Results, cells: list[Cell], seeds: int) -> str:
+    """The effect of the number of samples."""
+    rows = []
+    for cell in cells:
+        random = cell.method == "stochastic"
+        theirs = published.BY_SAMPLES.get(cell.samples) if random and cell.n == 100 else None
+        label = cell.samples if random else NAMES[cell.method]
+        rows.append([cell.n, label, *_row(results, cell, seeds, theirs)])
+    return _markdown(["n", "N", *_COLUMNS], rows)
+
+
+def table2(results: Results, cells: list[Cell], seeds: int) -> str:
+    """The methods compared, by size."""
+    rows = []
+    for cell in cells:
+        row = _row(results, cell, seeds, published.BY_SIZE.get((cell.method, cell.n)))
+        level = published.TRUNCATION.get(cell.n, "–") if cell.method == "stochastic" else "–"
+        rows.append([cell.n, NAMES[cell.method], *row, level])
+    return _markdown(["n", "Method", *_COLUMNS, "Paper"], rows)
+
+
+def steps(results: Results, cells: list[Cell], seeds: int) -> str:
+    """The cost of a randomized step as a share of an exact one."""
+    rows = []
+    for n in sorted({cell.n for cell in cells}):
+        random, exact = (results.time_step(Cell(method, n)) for method in ("stochastic", "exact"))
+        theirs = f"{published.STEP_RATIO[n]:.2f}" if n in published.STEP_RATIO else "–"
+        bare = 2 * eigh_seconds(n)
+        times = [_number(1e3 * seconds) for seconds in (random, exact, bare)]
+        rows.append([n, *times, f"{random / exact:.3f}", f"{random / bare:.3f}", theirs])
+    header = ["n", "Randomized step, ms", "Exact step, ms", "Two bare `eigh`, ms"]
+    return _markdown([*header, "Randomized / exact", "Randomized / bare", "Paper"], rows)
+
+
+def causes(results: Results, cells: list[Cell], seeds: int) -> str:
+    """The step counts under other readings of the paper."""
+    laws = {"normal": "normal", "uniform": "uniform on [0, 1]", "centred": "uniform on [−1, 1]"}
+    rows = []
+    for cell in cells:
+        runs, unit = _runs(results, cell, seeds), "Ω/(𝓛√t)" if cell.method == "descent" else "γ"
+        step = unit if cell.step == 1 else f"{cell.step:.3g} × {unit}" if cell.step else "default"
+        theirs = published.BY_SIZE.get((cell.method, cell.n))
+        counts = spread([run["steps"] for run in runs.values()])
+        row = [NAMES[cell.method], laws[cell.entries], step, f"{cell.epsilon / EPSILON:g} × ε"]
+        their_steps = f"{theirs[1][0]:,}" if theirs else "–"
+        rows.append([*row, len(runs), counts, their_steps, _mean_truncation(runs)])
+    header = ["Method", "Entries", "Step", "Tolerance", "Runs", "Steps", "Paper", "Mean J"]
+    return _markdown(header, rows)

@@ -1,0 +1,127 @@
+"""The paper's two tables, the cost of a step, and why the step counts differ from the paper's.
+
+    python -m benchmarks.paper_tables table1      # the number of samples, at n = 100
+    python -m benchmarks.paper_tables table2      # the methods compared, at n = 100 to 800
+    python -m benchmarks.paper_tables steps       # a randomized step over an exact one
+    python -m benchmarks.paper_tables causes      # other entries, step sizes and tolerances
+
+Each finished run is saved, so a command goes on where it was stopped. To measure afresh, delete
+the results folder. Data is float64, and times leave out compilation.
+"""
+
+import argparse
+import math
+import os
+import platform
+import re
+from pathlib import Path
+
+import jax
+
+from benchmarks import paper_published, paper_report
+from benchmarks.common import ROOT
+from benchmarks.paper_cells import EPSILON, Cell, Results
+from jaxsmp.io.atomic import write_text
+
+
+def cells_of(table: str, sizes: list[int] | None, samples: list[int]) -> list[Cell]:
+    """The cells of a table, in the order of its rows."""
+    if table == "table1":
+        sizes = sizes or [100]
+        return [Cell("stochastic", n, k) for n in sizes for k in samples] + [
+            Cell("auto", n) for n in sizes
+        ]
+    if table == "causes":
+        n = (sizes or [100])[0]
+        random, descent = Cell("stochastic", n, step=1.0), Cell("descent", n, step=1.0)
+        return [
+            *(random._replace(entries=law) for law in ("normal", "centred", "uniform")),
+            *(random._replace(step=step) for step in (math.sqrt(2), 2.0)),
+            random._replace(epsilon=2 * EPSILON),
+            descent,
+            descent._replace(step=2.0),
+            descent._replace(epsilon=2 * EPSILON),
+        ]
+    methods = ["stochastic", "exact"] if table == "steps" else list(paper_report.NAMES)
+    return [Cell(method, n) for n in sizes or paper_published.NONZEROS for method in methods]
+
+
+def update_page(page: Path, table: str, text: str) -> None:
+    """Put `text` between the page's lines <!-- table --> and <!-- /table -->."""
+    region = re.compile(rf"(<!-- {table} -->\n).*?(<!-- /{table} -->)", re.DOTALL)
+    updated, found = region.subn(
+        lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text("utf-8")
+    )
+    if found != 1:
+        raise SystemExit(f"{page} must have one region marked <!-- {table} -->, but has {found}.")
+    write_text(page, [updated])
+
+
+def _caption(options: argparse.Namespace) -> str:
+    if options.untimed:
+        return f"Up to {options.seeds} seeds a cell, not timed."
+    machine = (
+        f"Times: {os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()} backend, "
+        f"JAX {jax.__version__}, float64, without compilation."
+    )
+    if options.table == "steps":
+        return machine
+    return (
+        f"Up to {options.seeds} seeds a cell; fewer are timed where they do not fit in "
+        f"{options.budget:g} s. {machine}"
+    )
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run what is missing from a table, and print it."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    add = parser.add_argument
+    add("table", choices=["table1", "table2", "steps", "causes"])
+    add("--seeds", type=int, default=10, help="runs for each cell (default 10)")
+    add("--budget", type=float, default=1800, help="seconds for each cell's runs (default 1800)")
+    add("--sizes", type=int, nargs="+", help="orders n, instead of the paper's")
+    add(
+        "--samples",
+        type=int,
+        nargs="+",
+        default=list(paper_published.BY_SAMPLES),
+        help="table 1's N",
+    )
+    add("--untimed", action="store_true", help="keep steps and gaps only, as on a busy machine")
+    add("--quick", action="store_true", help="two seeds at n = 60, and N = 1 and 10")
+    add(
+        "--results",
+        type=Path,
+        default=ROOT / "benchmarks/results/paper",
+        help="where runs are kept",
+    )
+    add("--update-docs", action="store_true", help="write the table into docs/paper.md too")
+    options = parser.parse_args(arguments)
+    if options.quick:
+        if options.update_docs:
+            parser.error("--quick is a trial, which does not belong in the docs")
+        options.seeds, options.sizes, options.samples = 2, [60], [1, 10]
+    if options.seeds < 1 or (options.untimed and options.table == "steps"):
+        parser.error("--seeds must be positive, and `steps` cannot be --untimed")
+    options.untimed |= options.table == "causes"
+
+    jax.config.update("jax_enable_x64", True)
+    results = Results(options.results, keeps_times=not options.untimed)
+    cells = cells_of(options.table, options.sizes, options.samples)
+    # Auto goes first, as its runs also give the optimum that the other gaps are measured by.
+    for cell in sorted(cells, key=lambda cell: (cell.n, cell.method != "auto")):
+        if options.table == "steps":
+            results.time_step(cell, again=True)
+        else:
+            results.fill(cell, options.seeds, options.budget)
+    table = getattr(paper_report, options.table)(results, cells, options.seeds)
+    text = f"{table}\n\n{_caption(options)}"
+    print(text)
+    if options.update_docs:
+        update_page(ROOT / "docs/paper.md", options.table, text)
+
+
+if __name__ == "__main__":
+    main()
