@@ -11,9 +11,9 @@ from jaxsmp.linalg.basics import dot, epsilon, inner, positive
 from jaxsmp.operators.padded import take
 
 _HYPERPLANES = 32
-_ANNEALING_ROUNDS = 200
+_ANNEALING_ROUNDS = 160
 _MOST_ROUNDS = 10_000  # Only rounding errors could keep a descent going for this long.
-_FIRST_TEMPERATURE = 0.25  # In units of the Euclidean norm of a node's edge weights.
+_FIRST_TEMPERATURE = 0.2  # In units of the Euclidean norm of a node's edge weights.
 
 
 class _Search(NamedTuple):
@@ -32,6 +32,8 @@ def round_cut(
     It starts from the best of some random hyperplanes through the rows of the factor (Goemans
     and Williamson, J. ACM 42, 1995), and never ends below that cut.
     """
+    # Constants of an enclosing jit would otherwise be folded, slowly, while compiling.
+    rows, cols, weights = lax.optimization_barrier((rows, cols, weights))
     weights = weights / positive(jnp.abs(weights).max(initial=0))
     normals = jax.random.normal(key, (_HYPERPLANES, factor.shape[1]), factor.dtype)
 

@@ -11,9 +11,9 @@ def local_winners(
 ) -> jax.Array:
     """The running nodes that outrank all their running neighbours: one round of Luby's method.
 
-    Only the edges marked in `exists` count. Ties go to the lower node, since rows < cols, so
-    there is a winner whenever a node is running.
+    Only the edges marked in `exists` count, and priorities must be finite. Ties go to the lower
+    node, since rows < cols, so there is a winner whenever a node is running.
     """
-    contested = exists & take(running, rows) & take(running, cols)
-    losers = jnp.where(take(priority, rows) < take(priority, cols), rows, cols)
-    return running.at[jnp.where(contested, losers, len(running))].set(False, mode="drop")
+    ranks = jnp.where(running, priority, -jnp.inf)
+    losers = jnp.where(take(ranks, rows) < take(ranks, cols), rows, cols)
+    return running.at[jnp.where(exists, losers, len(running))].set(False, mode="drop")

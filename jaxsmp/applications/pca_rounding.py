@@ -1,12 +1,11 @@
 """From the factor of the sparse PCA relaxation to a unit vector with exact zeros."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxsmp.linalg.basics import dot, epsilon, inner, norm, normalise, positive
+from jaxsmp.linalg.basics import dot, inner, norm, normalise
+from jaxsmp.linalg.factorise import eigh
 
 
 def round_component(covariance: jax.Array, penalty: jax.Array, factor: jax.Array) -> jax.Array:
@@ -50,23 +49,7 @@ def _best_truncation(covariance: jax.Array, penalty: jax.Array, vector: jax.Arra
 
 def _best_with_signs(covariance: jax.Array, penalty: jax.Array, signs: jax.Array) -> jax.Array:
     block = jnp.outer(signs, signs) ** 2 * covariance - penalty * jnp.outer(signs, signs)
-    block /= lax.stop_gradient(positive(norm(block)))
+    size = lax.stop_gradient(norm(block))
     # The variables that are left out get an eigenvalue below all others.
-    vector = _top_eigenvector(block - 2 * jnp.diag(1 - signs**2))
+    vector = eigh(block / jnp.where(size > 0, size, 1) - 2 * jnp.diag(1 - signs**2))[1][:, -1]
     return jnp.where(inner(vector, signs) < 0, -vector, vector)
-
-
-@jax.custom_jvp
-def _top_eigenvector(matrix: jax.Array) -> jax.Array:
-    """For a matrix of norm about 1. The derivative of `eigh` is NaN if any eigenvalues tie."""
-    return jnp.linalg.eigh(matrix)[1][:, -1]
-
-
-@_top_eigenvector.defjvp
-def _top_eigenvector_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
-    (matrix,), (change,) = primals, tangents
-    v = _top_eigenvector(matrix)
-    top = inner(v, dot(matrix, v)) + 8 * epsilon(v)
-    system = top * jnp.eye(len(v), dtype=v.dtype) - matrix + jnp.outer(v, v)
-    push = dot(change, v)
-    return v, jnp.linalg.solve(system, push - inner(v, push) * v)

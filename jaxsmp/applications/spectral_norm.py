@@ -9,16 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 
-from jaxsmp._arrays import to_array
+from jaxsmp._arrays import as_real, to_array
 from jaxsmp._pytree import pytree, replace
 from jaxsmp.api import solve
 from jaxsmp.applications.rectangular import Rectangular, as_rectangular
 from jaxsmp.applications.result import Result, enclose, magnitude, solve_into
 from jaxsmp.applications.whitening import Coordinates, whiten, whiten_disjoint
 from jaxsmp.domains import Ball, Domain, Reals
-from jaxsmp.linalg.basics import epsilon, inner, norm
+from jaxsmp.linalg.basics import epsilon, inner, norm, positive
 from jaxsmp.operators import Operator, SharedPattern, Sparse
 from jaxsmp.problem import Problem
+from jaxsmp.scales import measure
 from jaxsmp.solution import Solution, Status
 
 _DEFAULT_RTOL = inspect.signature(solve).parameters["rtol"].default
@@ -58,16 +59,16 @@ def min_spectral_norm(
     """
     matrices = as_rectangular(family)
     problem, coordinates = _model(matrices, domain)
+    if coordinates is None:
+        return solve_into(lambda found: _in_domain(found, problem), problem, key, solve_options)
+    rank, atol = min(matrices.shape), solve_options.get("atol")
+    rtol = as_real("rtol", solve_options.get("rtol", _DEFAULT_RTOL))
 
     def build(solution: Solution) -> MinSpectralNorm:
-        if coordinates is None:
-            lower, upper = _bounds(solution, problem)
-            return MinSpectralNorm(lower, upper, solution, solution.x)
-        rtol, atol = solve_options.get("rtol", _DEFAULT_RTOL), solve_options.get("atol")
-        tolerance = rtol, 0.0 if atol is None else atol
-        return _answer(solution, coordinates, min(matrices.shape), tolerance)
+        return _in_coordinates(solution, coordinates, rank, rtol, 0.0 if atol is None else atol)
 
-    return solve_into(build, problem, key, solve_options)
+    options = {**solve_options, "rtol": _tightened(rtol, problem, coordinates, rank)}
+    return solve_into(build, problem, key, options)
 
 
 def _model(matrices: Rectangular, domain: Domain | None) -> tuple[Problem, Coordinates | None]:
@@ -106,24 +107,29 @@ def _radius(B: SharedPattern, rank: int) -> jax.Array:
 
 
 @jax.jit
-def _bounds(solution: Solution, problem: Problem) -> tuple[jax.Array, jax.Array]:
-    assert problem.B is not None
-    size = problem.B.norms()[0] + inner(jnp.abs(solution.x), problem.A.norms())
-    return enclose(solution, epsilon(size) * size)
+def _tightened(rtol: jax.Array, problem: Problem, coordinates: Coordinates, rank: int) -> jax.Array:
+    """The solver's share of the tolerance, after the margin for the change of coordinates."""
+    least = positive(measure(problem).offset_norm / (2 * rank) ** 0.5)
+    share = 2 * coordinates.margin(rank, least) / least
+    return jax.lax.stop_gradient(rtol - jnp.fmin(share, jnp.maximum(rtol, 0) / 2))
 
 
 @jax.jit
-def _answer(
-    solution: Solution, coordinates: Coordinates, rank: int, tolerance: tuple[Any, Any]
+def _in_domain(solution: Solution, problem: Problem) -> MinSpectralNorm:
+    size = measure(problem).offset_norm + inner(jnp.abs(solution.x), problem.A.norms())
+    return MinSpectralNorm(*enclose(solution, epsilon(size) * size), solution, solution.x)
+
+
+@jax.jit
+def _in_coordinates(
+    solution: Solution, coordinates: Coordinates, rank: int, rtol: jax.Array, atol: jax.Array
 ) -> MinSpectralNorm:
-    # This covers the x that was found and an optimal one, since both have ‖z‖ <= √rank·value.
     size = magnitude(solution)
-    margin = coordinates.error + coordinates.error_per_length * rank**0.5 * size
-    lower, upper = enclose(solution, margin)
-    # Nearly dependent matrices can make the margin exceed a tolerance that the solver has met.
-    rtol, atol = tolerance
+    margin = coordinates.margin(rank, size)
+    # Nearly dependent matrices can spoil a tolerance that the solver has met.
+    spoilt = solution.gap + 2 * margin > jnp.maximum(atol + rtol * size, 1.01 * solution.gap)
     at_zero = (size <= coordinates.error) & (coordinates.error_per_length < epsilon(size) ** 0.5)
-    missed = solution.converged & (2 * margin > atol + rtol * size) & ~at_zero
+    missed = solution.converged & spoilt & ~at_zero
     code = jnp.where(missed, Status.PRECISION_LIMIT.value, solution.status_code)
     solution = replace(solution, status_code=code)
-    return MinSpectralNorm(lower, upper, solution, coordinates.point(solution.x))
+    return MinSpectralNorm(*enclose(solution, margin), solution, coordinates.point(solution.x))

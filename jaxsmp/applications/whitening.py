@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxsmp.domains.norms import thin_svd
 from jaxsmp.linalg.basics import dot, epsilon, norm
 from jaxsmp.operators import Sparse
 from jaxsmp.operators.rounding import relative_error
@@ -22,6 +23,10 @@ class Coordinates(NamedTuple):
     error_per_length: jax.Array  # The matrix at z is off by this times ‖z‖, plus `error`.
     error: jax.Array
 
+    def margin(self, rank: int, value: jax.Array) -> jax.Array:
+        """The error in any matrix of the family with this rank and spectral norm, or less."""
+        return self.error + self.error_per_length * rank**0.5 * value
+
     def point(self, z: jax.Array) -> jax.Array:
         """The x of these coordinates."""
         return self.origin + (z * self.basis if self.basis.ndim == 1 else dot(z, self.basis))
@@ -36,9 +41,7 @@ def whiten(A: jax.Array, B: jax.Array) -> tuple[jax.Array, jax.Array, Coordinate
     frozen, target = lax.stop_gradient((A, B))
     m, lengths = len(A), norm(frozen, axis=1)
     inverse = jnp.where(lengths > 0, 1 / lengths, 0)
-    # LAPACK may never return from NaN, which still reaches the problem through A itself.
-    units = jnp.nan_to_num(frozen * inverse[:, None], posinf=0, neginf=0)
-    left, values, _ = jnp.linalg.svd(units, full_matrices=False)
+    left, values, _ = thin_svd(frozen * inverse[:, None])
     gains = jnp.where(values > (4 + m**0.5) * epsilon(A) * values[0], 1 / values, 0)
     basis = gains[:, None] * left.T * inverse[None]
     basis = jnp.pad(basis, ((0, m - len(basis)), (0, 0)))

@@ -17,10 +17,11 @@ CLIQUE_AND_ISOLATED = Graph(10, *np.triu_indices(6, 1))
 SUBSETS = np.array(list(itertools.product([False, True], repeat=10)))
 
 
-def random_graph(seed, n=10, m=15):
-    """A connected graph with unit weights."""
+def random_graph(seed, n=10, m=15, degree=5):
+    """A connected graph with unit weights. Its largest degree is fixed, as shapes depend on it."""
     graphs = (nx.gnm_random_graph(n, m, 1000 * seed + attempt) for attempt in itertools.count())
-    return Graph(n, *np.array(next(filter(nx.is_connected, graphs)).edges).T)
+    fitting = (g for g in graphs if nx.is_connected(g) and max(dict(g.degree).values()) == degree)
+    return Graph(n, *np.array(next(fitting).edges).T)
 
 
 def adjacency(graph, weights=None):

@@ -46,10 +46,10 @@ def test_a_budget_against_cvxpy(seed):
 
 
 def test_a_budget_ignores_the_weights_that_edges_have():
-    graph = PETERSEN.with_weights(np.arange(15.0) - 3)
-    result = algebraic_connectivity(graph, KEY)
-    assert_encloses(result, 2 / 15)
-    assert result.edges == list(nx.petersen_graph().edges)
+    graph = random_graph(0)
+    result = algebraic_connectivity(graph.with_weights(np.arange(15.0) - 3), KEY)
+    assert_encloses(result, reference(graph, 1, 1), known_to=1e-6)
+    assert result.edges == list(zip(graph.rows, graph.cols, strict=True))
     assert "weights for 15 edges" in repr(result)
 
 
@@ -70,6 +70,7 @@ def test_choosing_edges_against_cvxpy_and_brute_force(seed):
     assert 0.9 * best <= result.chosen_connectivity <= best <= result.upper
 
 
+@pytest.mark.slow
 def test_derivative():
     def solve(weights):
         graph, fixed = random_graph(0).with_weights(weights[:15]), PATH.with_weights(weights[15:])
@@ -77,10 +78,12 @@ def test_derivative():
 
     rng = np.random.default_rng(0)
     assert_bounds_differentiate(solve, rng.uniform(0.5, 2, 24), rng.uniform(0, 1, 24))
-    slope = jax.grad(lambda total: algebraic_connectivity(PETERSEN, KEY, budget=total).lower)(3.0)
-    assert slope == pytest.approx(2 / 15, rel=1e-2)
+    graph = random_graph(0)
+    slope = jax.grad(lambda total: algebraic_connectivity(graph, KEY, budget=total).lower)(3.0)
+    assert slope == pytest.approx(reference(graph, 1, 1), rel=1e-2)
 
 
+@pytest.mark.slow
 def test_a_disconnected_graph():
     result = algebraic_connectivity(CLIQUE_AND_ISOLATED, KEY)
     assert_encloses(result, 0)
@@ -101,7 +104,7 @@ def test_the_shift_is_safe_and_small_where_the_bound_on_it_is_met():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_spanning_forest_is_kruskals(seed):
-    rng, graph = np.random.default_rng(seed), random_graph(seed, 60, 300)
+    rng, graph = np.random.default_rng(seed), random_graph(seed, 60, 300, 17)
     order = rng.permutation(300)
     edges = Edges(graph.rows[order], graph.cols[order], rng.random(300) < 0.2 * (seed + 1))
     ranked = nx.Graph(

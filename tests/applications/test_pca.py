@@ -57,6 +57,7 @@ def test_variables_that_all_tie(scale, penalty):
     assert sorted(result.component.tolist()) == [0, 0, 0, 0, 0, 1]
 
 
+@pytest.mark.slow
 def test_derivatives_of_the_bounds_and_the_component():
     covariance, change = np.cov(observations(0).T), random_symmetric(np.random.default_rng(0), 6, 6)
 

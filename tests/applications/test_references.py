@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jaxsmp import applications
-from jaxsmp.io.formats import read_graph
+from jaxsmp.io import read_graph
 from tests.applications.support import (
     KEY,
     adjacency,

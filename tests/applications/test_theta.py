@@ -69,6 +69,7 @@ def test_derivative():
     assert np.isfinite(jax.grad(lambda w: solve(w).upper)(weights * (np.arange(10) > 2))).all()
 
 
+@pytest.mark.slow
 def test_traced_adjacency_matrices():
     graphs = PETERSEN, CLIQUE_AND_ISOLATED, Graph(10, [], []), Graph(10, *np.triu_indices(10, 1))
     solve = jax.jit(lambda matrix: lovasz_theta(matrix, KEY))
@@ -81,7 +82,7 @@ def test_traced_adjacency_matrices():
 
 @pytest.mark.parametrize("fill", [0.0, 1.0, np.nan])
 def test_any_factor_rounds_to_a_maximal_stable_set(fill):
-    graph = random_graph(0, 60, 300)
+    graph = random_graph(0, 60, 300, 17)
     edges = graph.rows, graph.cols, np.ones(300, bool)
     members = jax.jit(round_stable_set)(*edges, np.ones(60), np.full((60, 2), fill), KEY)
     assert_maximal_stable(adjacency(graph), members)
