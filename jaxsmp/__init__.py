@@ -5,6 +5,7 @@ from jaxsmp._version import __version__
 from jaxsmp.api import solve
 from jaxsmp.autodiff import check_backward, lambda_max, soft_lambda_max
 from jaxsmp.domains import Ball, Box, CappedSimplex, Domain, Reals, SchattenBall, Simplex
+from jaxsmp.graph import Graph
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution, Status
 from jaxsmp.solvers.auto import Auto
@@ -20,6 +21,7 @@ __all__ = [
     "CappedSimplex",
     "Domain",
     "ExactMirrorProx",
+    "Graph",
     "MirrorDescent",
     "MirrorProx",
     "Problem",

@@ -20,5 +20,5 @@ def draw_progress(steps: Any, lowers: Any, values: Any, goal: Any, finished: Any
         share = math.log(first / gap) / math.log(first / goal)
     bar = ("#" * int(share * _WIDTH)).ljust(_WIDTH, ".")
     relative = gap / abs(value) if value and np.isfinite(value) else gap
-    line = f"[{bar}] step {int(steps)}  gap {relative:.1e}  [{lower:.7g}, {value:.7g}]"
+    line = f"[{bar}] step {int(steps)}  relative gap {relative:.1e}  [{lower:.7g}, {value:.7g}]"
     print(f"\r{line:<78}", end="\n" if finished else "", file=sys.stderr, flush=True)

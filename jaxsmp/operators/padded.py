@@ -18,7 +18,7 @@ _PIECE_COST = 5  # Adding one overflow piece back costs about as much as this ma
 
 def take(array: jax.Array, index: jax.Array) -> jax.Array:
     """`array[index]` for indices known to be in range, without the checks and wrap-around."""
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _sum_slots(columns: jax.Array, values: jax.Array, block: jax.Array) -> jax.Array:

@@ -16,7 +16,7 @@ from jaxsmp.problem import Problem
 from jaxsmp.progress import draw_progress
 from jaxsmp.solution import Interrupted, Solution, Status
 from jaxsmp.solvers.base import Candidate, Plan, Solver
-from jaxsmp.solvers.loop import Options, Run, advance, progress_figures, start
+from jaxsmp.solvers.loop import Options, Run, advance, advance_in_place, progress_figures, start
 from jaxsmp.solvers.record import RUNNING, Tolerance
 from jaxsmp.solvers.start import fit_rank, usable_point
 
@@ -81,7 +81,7 @@ def _run_watched(
     try:
         while True:
             began, pause_at = time.perf_counter(), np.int32(min(steps + 1 + stride, _NEVER))
-            state, carried = advance(
+            state, carried = advance_in_place(
                 problem, solver, state, carried, tolerance, point, pause_at, quiet
             )
             solution = carried.record.solution

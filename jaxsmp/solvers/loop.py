@@ -1,6 +1,5 @@
 """The one compiled loop that runs every solver: a `scan` of steps, then a check, repeated."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -63,8 +62,7 @@ def _take_steps(
     return lax.scan(step, state, (jnp.arange(length), jax.random.split(key, length)))[0]
 
 
-@partial(jax.jit, static_argnames="options", donate_argnames="state")
-def advance(
+def _advance(
     problem: Problem,
     solver: Solver,
     state: Any,
@@ -117,6 +115,11 @@ def advance(
         return lax.while_loop(going, one_round, (state, run))
     rounds = max(1, rounds + (rest > 0) + (warm is not None))
     return lax.scan(lambda carry, _: (one_round(carry), None), (state, run), length=rounds)[0]
+
+
+advance = jax.jit(_advance, static_argnames="options")
+advance_in_place = jax.jit(_advance, static_argnames="options", donate_argnames="state")
+"""For concrete runs: it reuses the state's memory, and leaves the record intact for Ctrl-C."""
 
 
 def progress_figures(record: Record) -> tuple[jax.Array, ...]:

@@ -20,10 +20,12 @@ from jaxsmp.linalg.basics import epsilon, inner, positive
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.linalg.lbfgs import Ascent, ascend, new_ascent
 from jaxsmp.problem import Problem
+from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Feedback, Plan, Solver
 from jaxsmp.solvers.factor_solver import FactorSolver
 from jaxsmp.solvers.mirror_prox import MirrorProx
+from jaxsmp.solvers.start import term_size
 
 _PERIOD = 8  # Steps between moves of the centre, at first.
 _SLOWDOWN = 1600  # The period grows by as much again after each so many steps.
@@ -37,7 +39,9 @@ class RefinementState(NamedTuple):
     factor: jax.Array  # Of about unit norm.
     centre: jax.Array
     metric: jax.Array  # (m,): x moves in the norm ‖metric·dx‖.
+    norms: jax.Array
     width: jax.Array  # The unit of the function.
+    growth: jax.Array  # How much wider the spectrum has become since, at least.
     balance: jax.Array  # σ in that unit.
     tilt: jax.Array  # c is lowered by tilt·metric.
     tolerance: jax.Array
@@ -87,7 +91,9 @@ class Refinement(FactorSolver):
             factor=first.factor,
             centre=first.x,
             metric=first.metric,
+            norms=measure(problem).norms,
             width=width,
+            growth=zero + 1,
             balance=zero + 2 * problem.n**0.5,
             tilt=zero,
             tolerance=zero,
@@ -122,10 +128,13 @@ class Refinement(FactorSolver):
         # Errors at the level of rounding say nothing, and must not drive σ anywhere.
         floor = 100 * epsilon(x) ** 2
         ratio = (ascent.energy / scale**2 + _ERROR_RATIO * floor) / (distance + floor)
+        ratio /= state.growth
         ready = (ratio < _UNSOLVED_RATIO) | (steps >= due + 9 * period)
         move = accepted & (steps >= due) & ready
         change = jnp.clip((_ERROR_RATIO / ratio) ** 0.15, 0.5, 2)
-        balance = jnp.clip(state.balance * change, 1e-3, problem.n / epsilon(x) ** 0.75)
+        balance = jnp.clip(
+            state.balance * change, 1e-3, state.growth * problem.n / epsilon(x) ** 0.75
+        )
         return state._replace(
             x=x,
             factor=factor,
@@ -144,7 +153,8 @@ class Refinement(FactorSolver):
         self, problem: Problem, state: RefinementState, feedback: Feedback
     ) -> RefinementState:
         known = jnp.isfinite(feedback.tolerance)
-        return state._replace(tolerance=jnp.where(known, feedback.tolerance, 0))
+        growth = jnp.fmax(term_size(problem, state.norms, state.x) / (2 * state.width), 1)
+        return state._replace(tolerance=jnp.where(known, feedback.tolerance, 0), growth=growth)
 
 
 def _tilt(problem: Problem, state: RefinementState, x: jax.Array) -> jax.Array:

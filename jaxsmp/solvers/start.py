@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.linalg.basics import dot, generic_vector, largest, normalise, positive, sum_last
+from jaxsmp.linalg.basics import dot, generic_vector, largest, norm, normalise, positive, sum_last
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.linalg.power import spectral_norm
 from jaxsmp.problem import Problem
@@ -54,6 +54,11 @@ class Width(NamedTuple):
     vector: jax.Array
 
 
+def term_size(problem: Problem, norms: jax.Array, x: jax.Array) -> jax.Array:
+    """The typical eigenvalue of A(x), if its terms do not cancel."""
+    return norm(norms * x) / problem.n**0.5
+
+
 def first_width(problem: Problem, scales: Scales, x: jax.Array) -> Width:
     """The spectral width at the start, or a stand-in where M(x) is a multiple of the identity."""
     matrix = problem.matrix(x)
@@ -65,6 +70,6 @@ def first_width(problem: Problem, scales: Scales, x: jax.Array) -> Width:
         ones = jnp.ones_like(x)
         spread = jnp.abs(problem.domain.linear_min(ones) + problem.domain.linear_min(-ones))
         typical *= spread / problem.m + sum_last(jnp.abs(x))
-    degenerate = width <= 1e-5 * jnp.abs(centre)
+    degenerate = width <= 1e-5 * (jnp.abs(centre) + term_size(problem, scales.norms, x))
     width = jnp.where(degenerate, jnp.where(typical > 0, typical, 1), 2 * width)
     return Width(width if problem.smoothing is None else width + 4 * problem.smoothing, vector)

@@ -1,0 +1,12 @@
+"""Every benchmark in turn, each in a process of its own: `python -m benchmarks`."""
+
+import subprocess
+import sys
+
+from benchmarks.common import ROOT, module_command
+
+failures = 0
+for name in "peers", "layer", "cold_start", "scale", "kernels", "sweep":
+    print(f"\n## {name}\n", flush=True)
+    failures += subprocess.run(module_command(f"benchmarks.{name}"), cwd=ROOT).returncode != 0
+sys.exit(failures)

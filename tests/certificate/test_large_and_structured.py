@@ -1,0 +1,100 @@
+"""The bounds that large orders and repaired dual points give, against closed forms and NumPy."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxsmp
+from jaxsmp import Auto, Problem, Reals, Status, solve
+from jaxsmp.certificate.lower import lower_bound
+from jaxsmp.operators import LowRank, SharedPattern, Sparse
+from jaxsmp.scales import measure
+from jaxsmp.solvers import factor_solver
+
+KEY = jax.random.key(0)
+
+
+def cycle_cut(n, dtype=float, trace=1.0):
+    """Max-cut's relaxation of the odd cycle, and its optimum."""
+    nodes, ones = np.arange(n), np.ones(n, dtype)
+    entries = np.r_[n / 2 * ones, -n / 4 * ones].astype(dtype)
+    B = SharedPattern(n, np.r_[nodes, nodes], np.r_[nodes, (nodes + 1) % n], entries)
+    A = Sparse(n, n, nodes, nodes, nodes, ones)
+    return Problem(A, B, -trace * ones / n, Reals()), n * (1 + np.cos(np.pi / n)) / 2
+
+
+def cycle_theta(n):
+    nodes = np.arange(n)
+    A = Sparse(n, n, nodes, nodes, (nodes + 1) % n, np.ones(n))
+    return Problem(A, LowRank(np.ones(n)), domain=Reals()), n / (1 + 1 / np.cos(np.pi / n))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_lanczos_and_row_scaling_enclose_the_cut_bound(dtype):
+    problem, optimum = cycle_cut(401, dtype)
+    for rtol in 1e-1, 1e-4, 1e-14:
+        solution = solve(problem, KEY, rtol=rtol)
+        assert solution.certified
+        assert solution.converged == (rtol > 1e-10)
+        assert float(solution.lower) <= optimum <= float(solution.value)
+        x = np.asarray(solution.x, float)
+        matrix = np.asarray(problem.offset().dense(), float) + np.diag(x)
+        assert np.linalg.eigvalsh(matrix)[-1] - x.mean() <= float(solution.value)
+
+
+@pytest.mark.parametrize("trace", [0.7, 1.3])
+def test_a_diagonal_that_contradicts_the_trace_is_unbounded(trace):
+    assert solve(cycle_cut(401, trace=trace)[0], KEY).status == Status.UNBOUNDED
+
+
+def test_cholesky_and_zeroed_entries_enclose_theta():
+    problem, optimum = cycle_theta(131)
+    solution = solve(problem, KEY, rtol=1e-4)
+    assert solution.converged and solution.certified
+    assert solution.lower <= optimum <= solution.value
+
+
+@pytest.mark.parametrize("build", [cycle_cut, cycle_theta])
+def test_any_factor_at_all_gives_a_true_bound_after_repair(build):
+    (problem, optimum), rng = build(5), np.random.default_rng(0)
+    # Factors near the all-ones vector are the most infeasible; some have rows of zeros.
+    factors = rng.standard_normal((2000, 5, 3)) + rng.uniform(0, 3, (2000, 1, 1))
+    factors *= rng.random((2000, 5, 1)) < 0.9
+
+    def bound(factor):
+        return lower_bound(problem, measure(problem), np.zeros(5), factor)
+
+    bounds = jax.jit(jax.vmap(bound))(factors)
+    assert bounds.certified.all()
+    assert 0.85 * optimum < np.nanmax(bounds.value) <= optimum
+
+
+def test_the_rank_grows_after_a_stall(monkeypatch):
+    problem, optimum = cycle_cut(5)
+    monkeypatch.setattr(factor_solver, "_first_rank", lambda problem: 1)
+    fixed, grown = solve(problem, KEY, solver=Auto(rank=1)), solve(problem, KEY)
+    assert fixed.status == Status.STALLED
+    assert grown.converged and grown.factor.shape[1] > 1
+    for solution in fixed, grown:
+        assert solution.lower <= optimum <= solution.value
+
+
+def test_large_sparse_problems_form_nothing_square():
+    n = 3001
+    program = jax.make_jaxpr(lambda problem: solve(problem, KEY))
+    for problem, _ in cycle_cut(n), cycle_theta(n):
+        text = str(program(problem))
+        assert f"[{n},4]" in text
+        assert f"{n},{n}]" not in text and f"[{n * n}]" not in text
+
+
+@pytest.mark.parametrize(
+    "n", [100, *(pytest.param(n, marks=pytest.mark.slow) for n in (200, 400, 800))]
+)
+def test_the_papers_family(n):
+    problem = jaxsmp.paper.random_family(0, n)
+    for rtol in 1e-3, 1e-6:
+        solution = solve(problem, KEY, rtol=rtol)
+        assert solution.converged and solution.certified
+        assert np.linalg.eigvalsh(problem.matrix(solution.x).dense())[-1] <= solution.value
+        assert solution.gap <= rtol * solution.value

@@ -1,0 +1,78 @@
+"""Estimates and bounds of the top eigenvalue, on matrices with a prescribed spectrum."""
+
+import math
+
+import jax
+import numpy as np
+import pytest
+
+from jaxsmp.linalg.basics import careful_sum
+from jaxsmp.linalg.dense_bounds import cholesky_bound
+from jaxsmp.linalg.lanczos import lanczos_bound
+from jaxsmp.linalg.power import spectral_norm, top_eigenpair
+
+N = 200
+SPECTRA = {  # The largest eigenvalue is 1 in each.
+    "even": np.linspace(-1, 1, N),
+    "one above a cluster": np.r_[np.full(N - 1, 0.999), 1],
+    "rank one": np.r_[np.zeros(N - 1), 1],
+    "identity": np.ones(N),
+    "long negative tail": 1 - np.r_[0, np.geomspace(1e-4, 50, N - 1)],
+}
+
+
+def with_spectrum(name, dtype):
+    basis = np.linalg.qr(np.random.default_rng(0).standard_normal((N, N)))[0]
+    matrix = (basis * SPECTRA[name]) @ basis.T
+    return ((matrix + matrix.T) / 2).astype(dtype)
+
+
+@jax.jit
+def both_bounds(matrix, floors, slack, size):
+    def one(floor, key):
+        return (
+            lanczos_bound(lambda v: matrix @ v, N, key, floor, slack, size)[0],
+            cholesky_bound(matrix, floor, slack, size)[0],
+        )
+
+    return jax.vmap(one)(floors, jax.random.split(jax.random.key(0), len(floors)))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("name", SPECTRA)
+def test_bounds_are_true_and_tight_from_any_floor(name, dtype):
+    matrix, size, slack = with_spectrum(name, dtype), np.abs(SPECTRA[name]).max(), 1e-4
+    shortfalls = np.r_[0, np.geomspace(1e-5, 1, 15)]
+    rounding = 4 * np.finfo(dtype).eps * size
+    for bounds in both_bounds(matrix, (1 - shortfalls).astype(dtype), dtype(slack), dtype(size)):
+        assert (bounds >= 1 - rounding).all()
+        assert (bounds <= 1 + 3 * shortfalls + 3 * slack + 5 * rounding).all()
+
+
+@pytest.mark.parametrize("name", SPECTRA)
+def test_power_methods_approach_from_below(name):
+    matrix, start = with_spectrum(name, float), np.random.default_rng(1).standard_normal((N, 1))
+    (size, _), (top, _) = estimates(matrix, start)
+    assert 0.98 <= size / np.abs(SPECTRA[name]).max() <= 1 + 1e-12
+    assert 0.99 <= top <= 1 + 1e-12
+
+
+@jax.jit
+def estimates(matrix, start):
+    def product(v):
+        return matrix @ v
+
+    return spectral_norm(product, start, 1e-5, 2000), top_eigenpair(product, start, 0.0, 2000)
+
+
+def test_careful_sum_does_not_drift_in_float32():
+    terms = np.full(300_000, 0.1, np.float32)
+    segments = np.zeros(len(terms), np.int32)
+
+    def in_sequence(terms):
+        return jax.ops.segment_sum(terms, segments, 1)
+
+    exact = math.fsum(terms.tolist())
+    assert abs(in_sequence(terms)[0] - exact) > 1e-4 * exact
+    assert abs(float(careful_sum(terms)[0]) - exact) < 2.4e-7 * exact
+    assert abs(float(careful_sum(terms, in_sequence, lambda s: s)[0][0]) - exact) < 2.4e-7 * exact
