@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import jax
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA = Path(os.environ.get("JAXSMP_DATA", ROOT.parent / "shared" / "data"))
+DATA = ROOT.parent / "shared" / "data"
 """The folder that holds sdplib/ and gset/."""
 
 

@@ -4,6 +4,7 @@ If Tr Y = a, then max ⟨F_0, Y⟩ over ⟨F_i, Y⟩ = b_i equals min λ_max(a·
 A bound Tr Y <= a becomes an equation with one more row and column, of zeros.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,19 +13,20 @@ import numpy as np
 
 from jaxsmp._arrays import as_real
 from jaxsmp._pytree import pytree, static
-from jaxsmp.api import solve
+from jaxsmp.applications.result import Result, solve_into
 from jaxsmp.applications.sdp_trace import identity_weights
 from jaxsmp.domains import Reals
+from jaxsmp.linalg.basics import dot, inner
 from jaxsmp.operators import LowRank, Sparse
 from jaxsmp.problem import Problem
 from jaxsmp.sdp import SDP
-from jaxsmp.solution import Interrupted, Solution
+from jaxsmp.solution import Solution
 
 _TIGHT = 0.99  # The share of a trace bound from which it counts as used up.
 
 
 @pytree
-class SDPResult:
+class SDPResult(Result):
     """Bounds on max ⟨F_0, Y⟩, which is also min b·x over Σ x_i F_i ⪰ F_0.
 
     Attributes:
@@ -36,14 +38,11 @@ class SDPResult:
         tight: whether Y uses that bound up, so that a larger one may give a larger optimum.
     """
 
-    lower: jax.Array
-    upper: jax.Array
     x: jax.Array
     factor: jax.Array
     trace: float = static()
     trace_is_bound: bool = static()
     tight: jax.Array
-    solution: Solution
 
 
 class _Model(NamedTuple):
@@ -121,6 +120,17 @@ def _model(data: SDP, trace_bound: float | None) -> _Model:
     )
 
 
+@partial(jax.jit, static_argnums=(2, 3))
+def _answer(solution: Solution, model: _Model, n: int, m: int) -> tuple[jax.Array, ...]:
+    """x and the factor in the program's own units, and whether a trace bound is used up."""
+    x = jnp.zeros(m, solution.x.dtype).at[model.kept].set(solution.x)
+    if model.weights is not None:
+        x += (solution.value - dot(model.problem.c, solution.x)) * model.weights
+    factor = solution.factor[:n]
+    tight = (model.weights is None) & (inner(factor, factor) >= _TIGHT)
+    return x / model.trace, factor * model.trace**0.5, tight
+
+
 def sdp_problem(data: SDP, trace_bound: float | None = None) -> Problem:
     """The eigenvalue problem with the same optimum as the SDP."""
     return _model(data, trace_bound).problem
@@ -133,21 +143,9 @@ def sdp(
     model = _model(data, trace_bound)
     bounded = model.weights is None
 
-    @jax.jit
-    def answer(solution: Solution, costs: jax.Array) -> tuple[jax.Array, ...]:
-        x = jnp.zeros(data.m, costs.dtype).at[model.kept].set(solution.x)
-        if model.weights is not None:
-            x += (solution.value - costs @ solution.x) * model.weights.astype(x.dtype)
-        factor = solution.factor[: data.n]
-        tight = bounded & (jnp.sum(factor**2) >= _TIGHT)
-        return x / model.trace, factor * model.trace**0.5, tight
-
     def result(solution: Solution) -> SDPResult:
-        x, factor, tight = answer(solution, model.problem.c)
+        x, factor, tight = _answer(solution, model, data.n, data.m)
         bounds = solution.lower, solution.value
-        return SDPResult(*bounds, x, factor, model.trace, bounded, tight, solution)
+        return SDPResult(*bounds, solution, x, factor, model.trace, bounded, tight)
 
-    try:
-        return result(solve(model.problem, key, **solve_options))
-    except Interrupted as stop:
-        raise Interrupted(stop.solution, result(stop.solution)) from None
+    return solve_into(result, model.problem, key, solve_options)
