@@ -21,7 +21,7 @@ from jaxsmp.linalg.pseudo_inverse import pseudo_inverse
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.dense_form import congruent, stacked
 
-_NEWTON_STEPS = 4
+_NEWTON_STEPS = 6
 
 
 def solve_directly(
@@ -44,7 +44,7 @@ def solve_directly(
         """J·(⟨left_i, right_j⟩)·J, and the eigenvalue up to which it is noise."""
         products = dot(left.reshape(m, -1), right.reshape(m, -1).T)
         size = jnp.trace(products)
-        noise = jnp.minimum(error**2, 1e-5) * jnp.minimum(size / m, 1) + 4 * eps * size + eps**1.5
+        noise = (jnp.minimum(10 * error**2, 1e-5) + eps) / len(basis) + 4 * eps * size
         return dot(jacobian, dot(products, jacobian)), noise
 
     change = dot(basis.T, load.image) + combine(family, load.shift)
@@ -75,14 +75,16 @@ class _Polish(NamedTuple):
     trial: Point
     best: Point
     error: jax.Array  # Of `best`.
-    gain: jax.Array  # By what factor the last step cut that error.
+    stride: jax.Array  # The length of the step to `trial`, if it left from `best`.
 
 
-def polish(problem: Problem, point: Point, units: Units) -> tuple[Point, jax.Array]:
+def polish(problem: Problem, point: Point, units: Units, gap: jax.Array) -> tuple[Point, jax.Array]:
     """The best point that a few semismooth Newton steps reach, and the error of its conditions.
 
-    A gap of ε leaves x and Y off by up to √ε, and can leave the rank or the support wrong.
+    A gap of ε leaves x and Y off by up to √ε, and can leave the rank or the support wrong. The
+    steps stop after one so short that its square, which is about what remains, is near ε.
     """
+    short = jnp.clip(3 * jnp.sqrt(jnp.abs(gap)), epsilon(gap) ** 0.4, 5e-3)
 
     def newton(state: _Polish) -> _Polish:
         system = system_at(problem, state.trial, units)
@@ -98,13 +100,13 @@ def polish(problem: Problem, point: Point, units: Units) -> tuple[Point, jax.Arr
         dual = spectrum.dual_tangent(spectrum.basis * spectrum.weights[None] + block)
         best = select(error < state.error, (state.trial, error), (state.best, state.error))
         trial = Point((x + dx) * units.lengths, dual)
-        return _Polish(state.steps + 1, trial, *best, state.error / error)
+        stride = jnp.where(error < state.error, jnp.hypot(norm(dx), norm(block)), jnp.inf)
+        return _Polish(state.steps + 1, trial, *best, stride)
 
     def going(state: _Polish) -> jax.Array:
-        return (state.steps < _NEWTON_STEPS) & (state.error > epsilon(state.error) ** 0.6)
+        return (state.steps < _NEWTON_STEPS) & ~(state.stride <= short)
 
     infinity = jnp.full_like(units.width, jnp.inf)
     end = lax.while_loop(going, newton, _Polish(jnp.int32(0), point, point, infinity, infinity))
-    # The last trial is untested, so it is taken only where Newton's method has set in.
-    trusted = (end.steps > 1) & (end.gain > 10)
-    return select(trusted, (end.trial, end.error / end.gain), (end.best, end.error))
+    settled = end.trial, 10 * end.error * end.stride
+    return select(end.stride <= short, settled, (end.best, end.error))

@@ -9,8 +9,8 @@ from jax.scipy.special import logsumexp
 from jaxsmp._arrays import as_float, as_real, to_array
 from jaxsmp._pytree import is_concrete
 from jaxsmp.linalg.basics import dot, epsilon, inner, positive
-from jaxsmp.linalg.factorise import eigh, eigvalsh
 from jaxsmp.linalg.dense_bounds import factorisation_error
+from jaxsmp.linalg.factorise import eigh, eigvalsh
 from jaxsmp.operators import Dense
 
 Pair = tuple[jax.Array, jax.Array]

@@ -24,7 +24,7 @@ def _linearised(problem: Problem, point: Point, quality: Quality) -> tuple[Syste
     error = quality.gap / units.width
     if is_small(problem):
         fixed = lax.stop_gradient(point)
-        exact, error = polish(lax.stop_gradient(problem), fixed, units)
+        exact, error = polish(lax.stop_gradient(problem), fixed, units, lax.stop_gradient(error))
         # The values of the exact point, with the tangents that a second derivative needs.
         point = jax.tree.map(lambda e, p, f: e + (p - f), exact, point, fixed)
     return system_at(problem, point, units), error

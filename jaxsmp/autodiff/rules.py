@@ -20,11 +20,11 @@ from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.auto import Auto
 from jaxsmp.solvers.base import Solver
-from jaxsmp.solvers.check import Tolerance
 from jaxsmp.solvers.driver import run
 from jaxsmp.solvers.interior_point import InteriorPoint
 from jaxsmp.solvers.loop import Options
 from jaxsmp.solvers.mirror_prox import MirrorProx
+from jaxsmp.solvers.record import Tolerance
 
 _WITH_EXACT_FACTOR = Auto, InteriorPoint, MirrorProx
 """The solvers whose factor is the Y behind the lower bound."""
