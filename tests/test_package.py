@@ -41,7 +41,7 @@ settings, environment = dict(jax.config.values), dict(os.environ)
 import jaxsmp
 
 for module in pkgutil.walk_packages(jaxsmp.__path__, "jaxsmp."):
-    if module.name != "jaxsmp.__main__":
+    if module.name not in ("jaxsmp.__main__", "jaxsmp.cli.plot"):  # --plot imports the latter.
         importlib.import_module(module.name)
 changed = [name for name, value in settings.items() if jax.config.values[name] != value]
 changed += [name for name, value in os.environ.items() if environment.get(name) != value]
@@ -69,7 +69,7 @@ def test_importing_changes_no_setting(after_import):
 
 
 def test_importing_needs_no_optional_package(after_import):
-    assert "jaxsmp.cli.plot" in after_import["modules"]
+    assert "jaxsmp.cli.run" in after_import["modules"]
     assert not OPTIONAL & set(after_import["modules"])
 
 
