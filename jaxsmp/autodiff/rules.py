@@ -16,6 +16,7 @@ from jaxsmp.autodiff.direction import direction_of
 from jaxsmp.autodiff.envelope import value_tangent
 from jaxsmp.autodiff.implicit import point_tangent
 from jaxsmp.autodiff.point import Point, Quality, point_of
+from jaxsmp.autodiff.sharding import partitioned_freely
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.auto import Auto
@@ -39,7 +40,7 @@ def differentiable_run(
     options: Options,
 ) -> Solution:
     """`driver.run` with derivatives. Outside jit and vmap it still sees concrete values."""
-    return _solve(options, problem, key, tolerance, solver, warm)
+    return partitioned_freely(partial(_solve, options), problem, key, tolerance, solver, warm)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
