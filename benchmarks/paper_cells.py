@@ -122,16 +122,17 @@ class Results:
         self.folder, self.keeps_times = folder, keeps_times
         folder.mkdir(parents=True, exist_ok=True)
 
-    def _path(self, cell: Cell) -> Path:
+    def path(self, cell: Cell) -> Path:
+        """The file of a cell."""
         return self.folder / ("-".join(map(str, cell)) + ".json")
 
     def read(self, cell: Cell) -> dict[str, Any]:
         """The cell's `runs` by seed, and its `step_seconds` if they were measured."""
-        path = self._path(cell)
+        path = self.path(cell)
         return json.loads(path.read_text()) if path.exists() else {"runs": {}}
 
     def _write(self, cell: Cell, saved: dict[str, Any]) -> None:
-        write_text(self._path(cell), [json.dumps(saved, indent=1)])
+        write_text(self.path(cell), [json.dumps(saved, indent=1)])
 
     def time_step(self, cell: Cell, again: bool = False) -> float:
         """The cell's `step_seconds`, measured unless they are saved."""

@@ -7,9 +7,8 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._arrays import all_finite
-from jaxsmp.domains.norms import p_norm
 from jaxsmp.domains.setups.base import DomainSetup
-from jaxsmp.domains.setups.euclidean import Euclidean
+from jaxsmp.domains.setups.euclidean import euclidean_setup
 from jaxsmp.linalg.basics import inner
 
 
@@ -69,10 +68,7 @@ class Domain(abc.ABC):
 
     def setup(self, m: int, dtype: Any) -> DomainSetup:
         """The distance-generating function and norm for the mirror methods; Euclidean here."""
-        low, high = self.bounding_box(m, dtype)
-        anchor = self.project((low + high) / 2)
-        reach = p_norm(jnp.maximum(high - anchor, anchor - low), 2)
-        return Euclidean(self, jnp.zeros(m, dtype), anchor, reach)
+        return euclidean_setup(self, *self.bounding_box(m, dtype))
 
     def penalty(self, x: jax.Array) -> jax.Array:
         """The function that `regularization` multiplies."""

@@ -16,7 +16,6 @@ from jaxsmp.certificate.moments import Moments, moments_of, unit_factor
 from jaxsmp.linalg.basics import dot, epsilon, positive
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solvers.extragradient import RunningMean
 
 _SKETCH_RANK = 32
@@ -28,7 +27,6 @@ class DualMean(NamedTuple):
 
     mean: RunningMean  # Of the moments and the (n, r) sketch.
     test: jax.Array  # Ω, (n, r); the identity if r = n, and then the sketch is exact.
-    offset_rounding: jax.Array
     buffer: jax.Array  # (slots, n, columns), each factor times the root of its weight
     buffer_weight: jax.Array
     filled: jax.Array
@@ -43,11 +41,10 @@ class DualMean(NamedTuple):
         # A smoothed problem's bound needs the entropy of the mean, and so all of it.
         exact = rank >= n or problem.smoothing is not None
         test = jnp.eye(n, dtype=dtype) if exact else jax.random.normal(key, (n, rank), dtype)
-        rounding = measure(problem).offset_rounding
-        first = _summary(problem, test if factor is None else factor, test, rounding)
+        first = _summary(problem, test if factor is None else factor, test)
         buffer = jnp.zeros((max(1, _BUFFER_COLUMNS // columns), n, columns), dtype)
         mean = RunningMean.starting_at(first)
-        return cls(mean, test, rounding, buffer, jnp.zeros((), dtype), jnp.int32(0))
+        return cls(mean, test, buffer, jnp.zeros((), dtype), jnp.int32(0))
 
     def add(self, problem: Problem, factor: jax.Array, weight: jax.Array) -> "DualMean":
         """The mean with one more factor, of unit norm."""
@@ -88,7 +85,7 @@ class DualMean(NamedTuple):
         )
 
     def _merged(self, problem: Problem, factor: jax.Array, weight: jax.Array) -> RunningMean:
-        new, sketch = _summary(problem, factor, self.test, self.offset_rounding)
+        new, sketch = _summary(problem, factor, self.test)
         if new is not None:
             # The mean of the allowances then covers the rounding of the averaging too.
             old = self.mean.value[0]
@@ -97,10 +94,10 @@ class DualMean(NamedTuple):
 
 
 def _summary(
-    problem: Problem, factor: jax.Array, test: jax.Array, offset_rounding: jax.Array
+    problem: Problem, factor: jax.Array, test: jax.Array
 ) -> tuple[Moments | None, jax.Array]:
     factor = unit_factor(factor)
-    moments = moments_of(problem, factor, offset_rounding) if problem.smoothing is None else None
+    moments = moments_of(problem, factor) if problem.smoothing is None else None
     return moments, dot(factor, dot(factor.T, test))
 
 

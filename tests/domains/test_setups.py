@@ -36,8 +36,7 @@ def test_setup(name):
     lengths = np.apply_along_axis(case.norm, 2, moves)
     assert (bregman >= lengths**2 / 2 - 1e-10).all()
     diameter = float(jax.jit(lambda: setup.diameter())())
-    # The default setup knows the user's ball only by its bounding box.
-    assert (0.15 if name == "user" else 0.5) < bregman[0].max() / (diameter**2 / 2) <= 1 + 1e-12
+    assert 0.5 < bregman[0].max() / (diameter**2 / 2) <= 1 + 1e-12
 
     # The dual norm is the conjugate one: Hölder's inequality holds, and is attained.
     sizes = np.apply_along_axis(case.norm, 1, points)

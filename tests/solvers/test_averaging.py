@@ -137,3 +137,11 @@ def test_descent_takes_the_given_step_along_a_top_eigenvector():
     vector = np.linalg.eigh(B + A.mean(0))[1][:, -1]
     expected = scipy.special.softmax(-0.3 * (A @ vector @ vector + C))
     np.testing.assert_allclose(state.x.point, expected, atol=1e-6)
+
+
+@solvers()
+def test_derivative_of_the_value(solver):
+    def value(c):
+        return jaxsmp.solve(Problem(A, B, c), KEY, solver=solver, rtol=3e-3).value
+
+    np.testing.assert_allclose(jax.grad(value)(C), cvxpy_solve(A, B, C, on_simplex)[1], atol=0.03)

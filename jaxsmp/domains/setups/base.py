@@ -41,7 +41,7 @@ class Setup(abc.ABC):
 
     @abc.abstractmethod
     def diameter(self) -> jax.Array:
-        """Ω or a bound on it: Ω²/2 is the largest Bregman distance from the centre."""
+        """Ω, where Ω²/2 is the largest Bregman distance from the centre. It only sets steps."""
 
     @abc.abstractmethod
     def dual_norm(self, gradient: Any) -> jax.Array:
