@@ -69,14 +69,17 @@ def test_the_scale_of_the_data_does_not_matter(solver, scale):
 @pytest.mark.parametrize("size", [1e-7, 1e5])
 def test_an_offset_far_from_the_scale_of_the_family(size):
     A, B, c = data(1)
-    domain, constraints = DOMAINS["box"]
-    c = c + np.linalg.norm(A, 2, axis=(1, 2)) * np.linspace(-1, 1, M)
-    solution = solve(Problem(A, size * B, c, domain), KEY, solver=REFINEMENT, rtol=1e-6)
-    optimum = (
-        max(size, 1) * cvxpy_solve(*(p / max(size, 1) for p in (A, size * B, c)), constraints)[0]
-    )
+    B, c = size * B, c + np.linalg.norm(A, 2, axis=(1, 2)) * np.linspace(-1, 1, M)
+    solution = solve(Problem(A, B, c, Box(-1, 1)), KEY, solver=REFINEMENT, rtol=1e-6)
+    dual = np.asarray(solution.factor @ solution.factor.T)
+    proved = np.vdot(B, dual) - np.abs(np.tensordot(A, dual, 2) + c).sum()
     assert solution.converged
-    assert solution.value == pytest.approx(optimum, rel=1.1e-6)
+    assert objective(A, B, c, solution.x) == pytest.approx(proved, rel=1e-6)
+
+
+def test_a_wide_box_does_not_make_the_value_count_as_zero():
+    solution = solve(Problem(*data(1), Box(-1e10, 1e10)), KEY, solver=REFINEMENT)
+    assert solution.converged == (solution.gap <= 1e-3 * abs(solution.value))
 
 
 @each_solver
@@ -142,6 +145,9 @@ def test_an_unbounded_problem_says_so():
     solution = solve(Problem(A, B, c, Reals()), KEY, solver=REFINEMENT)
     assert solution.status == Status.UNBOUNDED
     assert solution.lower == -np.inf
+    at_zero = solve(Problem(A, 0 * B, data(0)[2], Reals()), KEY, solver=REFINEMENT)
+    warm = solve(Problem(A, 0 * B, c, Reals()), KEY, solver=REFINEMENT, init=at_zero)
+    assert warm.status == Status.UNBOUNDED
 
 
 @pytest.mark.parametrize("solver", [Auto(), Auto(rank=1)], ids=["auto", "refinement"])

@@ -65,15 +65,17 @@ def fixed_diagonal(problem: Problem) -> FixedDiagonal:
     n, m, eps = problem.n, problem.m, epsilon(problem.c)
     owners = jnp.arange(m, dtype=jnp.int32) if A.index is None else A.index
     weights = A.values if A.index is None else jnp.zeros_like(problem.c).at[owners].set(A.values)
+    vanishes = largest(weights == 0)  # Traced values can hide that.
+    weights = jnp.where(weights == 0, 1, weights)
     traces = -problem.c / weights
     spare = 1 - careful_sum(traces)[0]
-    feasible = ~largest(traces < 0) & (spare >= -4 * eps)
+    feasible = ~vanishes & ~largest(traces < 0) & (spare >= -4 * eps)
     if A.index is not None:
         feasible &= ~largest(A.spread(weights) != A.values)
     if A.pattern.size == n:
         feasible &= spare <= 4 * eps
-    else:
-        traces = jnp.append(traces, spare)
+    else:  # Too much trace would move ⟨B, Y⟩ by the square root of the excess.
+        traces = jnp.append(traces, spare - 4 * eps)
     group = None if A.is_identity_map else jnp.full(n, m, jnp.int32).at[A.pattern.rows].set(owners)
     # If no Y is feasible, any traces that add up to 1 keep the factor meaningful.
     excess = -jnp.minimum(spare, 0) if len(traces) > m else -spare

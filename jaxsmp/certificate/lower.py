@@ -32,7 +32,7 @@ def lower_bound(
     eps = epsilon(x)
     groups = scales.groups
     factor = unit_factor(factor) if groups is None else groups.repair(factor)
-    moments = moments_of(problem, factor, scales.offset_rounding) if mean is None else mean
+    moments = moments_of(problem, factor) if mean is None else mean
     gradient, error, base, base_error = moments
     if problem.smoothing is not None and mean is None:
         # Each computed weight of Y is off by about eps, which moves its term by eps·log(1/eps).
@@ -55,13 +55,19 @@ def lower_bound(
 
     # The optimum is at least base + gradient·x*. Without a repair, guess that x* is no further
     # from x than x's own size and the amount at which each A_j matters as much as B.
-    reach = jnp.abs(x) + scales.offset_norm / problem.n**0.5 / scales.norms
+    reach = (
+        jnp.abs(x)
+        + jnp.where(scales.offset_norm > 0, scales.offset_norm, scales.norms[0])
+        / problem.n**0.5
+        / scales.norms
+    )
     value = base + inner(gradient, x) - inner(jnp.abs(gradient), reach) - allowance
     certified = jnp.asarray(False)
     if groups is not None:
         # Each row's length is off by a few roundings, which moves ⟨B, Y⟩ by as many ‖|B|‖.
+        # Untouched rows get a little less than their trace, and the rest goes on their diagonal.
         certified = groups.feasible
-        loss = base_error + 3 * scales.offset_rounding
+        loss = base_error + (3 if len(groups.traces) == problem.m else 7) * scales.offset_rounding
         value, allowance = jnp.where(certified, base - loss, value), jnp.maximum(allowance, loss)
     elif has_structure(problem, "off_diagonal") and problem.smoothing is None:
         certified = ~largest(problem.c != 0)

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp.linalg.basics import careful_sum, epsilon, sum_last
-from jaxsmp.operators.rounding import relative_error
 from jaxsmp.problem import Problem
 
 
@@ -29,13 +28,13 @@ def unit_factor(factor: jax.Array) -> jax.Array:
     return factor / jnp.sqrt(squared_norm(factor))
 
 
-def moments_of(problem: Problem, factor: jax.Array, offset_rounding: jax.Array) -> Moments:
-    """The moments of U Uᵀ for a `unit_factor` U, given `B.rounding` (any number without B)."""
+def moments_of(problem: Problem, factor: jax.Array) -> Moments:
+    """The moments of U Uᵀ for a `unit_factor` U."""
     adjoint, error = problem.A.bounded_adjoint(factor)
     # The trace is 1 only up to rounding, and adding c rounds too.
     error += epsilon(error) * (2 * jnp.abs(adjoint) + jnp.abs(problem.c))
     offset = offset_error = jnp.zeros((), problem.dtype)
     if problem.B is not None:
-        offset, size = careful_sum(sum_last(factor * (problem.offset() @ factor)))
-        offset_error = offset_rounding + relative_error(problem.n, size) * size
+        offset, offset_error = (part[0] for part in problem.B.bounded_adjoint(factor))
+        offset_error += 2 * epsilon(error) * jnp.abs(offset)
     return Moments(adjoint + problem.c, error, offset, offset_error)

@@ -45,7 +45,9 @@ def upper_bound(
 
     For large n, no effort goes into a bound below `target`.
     """
-    n, eps, matrix = problem.n, epsilon(x), problem.matrix(x)
+    n, eps, matrix = problem.n, epsilon(x), problem.A.bounded_at(x)
+    if problem.B is not None:
+        matrix += problem.B.bounded_at(jnp.ones(1, x.dtype))
     cost, cost_size = careful_sum(problem.c * x)
     if problem.regularization is not None:
         penalty = problem.regularization * problem.domain.penalty(x)
@@ -64,7 +66,7 @@ def upper_bound(
         bound, estimate = eigenvalue_bound(matrix.dense())
         error = bound - estimate
     else:
-        size = positive(rounding / (2 * eps))
+        size = positive(rounding / (2 * eps) + 8 * eps * (cost_size + jnp.abs(floor)))
         if n <= CHOLESKY_UP_TO or matrix.full is not None:
             full = matrix.dense()
             error = factorisation_error(

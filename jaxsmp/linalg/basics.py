@@ -1,5 +1,6 @@
 """Products, norms and sums whose accuracy does not depend on the backend."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -61,22 +62,50 @@ def normalise(a: jax.Array) -> jax.Array:
     return a * jax.lax.rsqrt(positive(inner(a, a)))
 
 
+def blocked_dot(a: jax.Array, b: jax.Array) -> jax.Array:
+    """The product of (p, k) and (k, q) arrays, added up in √k runs of √k terms.
+
+    Like terms round the same way each time, so a single run of k can drift by k epsilons.
+    """
+    k = len(b)
+    if k <= 8:
+        return dot(a, b)
+    length = math.isqrt(k - 1) + 1
+    spare = -k % length
+    a = jnp.pad(a, ((0, 0), (0, spare))).reshape(len(a), -1, length)
+    b = jnp.pad(b, ((0, spare), (0, 0))).reshape(a.shape[1], length, b.shape[1])
+    return jnp.einsum("pcl,clq->cpq", a, b, precision="highest").sum(0)
+
+
 def careful_sum(
     terms: jax.Array,
     total: Product = sum_last,
     spread: Product = lambda sums: sums[..., None],
+    length: int | None = None,
 ) -> tuple[jax.Array, jax.Array]:
-    """Sums of `terms` and of their absolute values; the first is right to an ulp of the second.
+    """Sums of `terms`, and sizes: each sum is right to an epsilon of its size.
 
-    `total` adds up groups of terms, and `spread` hands each group's number back to its terms.
-    A long float32 sum of like terms drifts, by an amount that depends on the order of adding.
-    So each term is split into a multiple of a power of two, and these add up exactly in any
-    order, and a small rest (Rump, Ogita and Oishi, "Accurate floating-point summation", 2008).
+    `total` adds up groups of at most `length` terms, and `spread` hands each group's number back
+    to its terms. A size is about the sum of the absolute values. Each term is split into a
+    multiple of a power of two, and these add up exactly in any order, and a small rest, which is
+    split again if the sum is long (Rump, Ogita and Oishi, SIAM J. Sci. Comput. 31, 2008).
     """
+    length, eps, number = length or terms.shape[-1], epsilon(terms), jnp.finfo(terms.dtype)
+
+    def split(rest: jax.Array, size: jax.Array) -> tuple[jax.Array, jax.Array]:
+        # Clearing the bits of the mantissa leaves a power of two.
+        bits = jax.lax.bitcast_convert_type(positive(2 * eps * size), f"int{number.bits}")
+        grid = spread(
+            jax.lax.bitcast_convert_type(bits >> number.nmant << number.nmant, size.dtype)
+        )
+        coarse = jnp.round(rest / grid) * grid
+        return rest - coarse, total(coarse)
+
     size = total(jnp.abs(terms))
-    # Clearing the bits of the mantissa leaves a power of two.
-    number = jnp.finfo(size.dtype)
-    bits = jax.lax.bitcast_convert_type(positive(2 * epsilon(size) * size), f"int{number.bits}")
-    grid = spread(jax.lax.bitcast_convert_type(bits >> number.nmant << number.nmant, size.dtype))
-    coarse = jnp.round(terms / grid) * grid
-    return total(coarse) + total(terms - coarse), size
+    rest, sums = split(terms, size)
+    # A split shrinks the rest by length·eps, and adding it up naively loses that share of it.
+    if length**2 * eps <= 1:
+        return sums + total(rest), size
+    splits = next((k for k in range(1, 7) if (length * eps) ** (k + 2) <= eps), 7)
+    rest, parts = jax.lax.scan(lambda r, _: split(r, total(jnp.abs(r))), rest, length=splits)
+    return sums + (parts.sum(0) + total(rest)), size + length * total(jnp.abs(rest)) / 2

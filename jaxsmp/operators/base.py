@@ -34,9 +34,13 @@ class Operator(abc.ABC):
     def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
         """`adjoint` for a factor of unit norm, and an allowance for each entry's rounding."""
 
+    def bounded_at(self, x: jax.Array) -> Matrix:
+        """`at`, with the care that `rounding` assumes."""
+        return self.at(x)
+
     @abc.abstractmethod
     def rounding(self, x: jax.Array) -> jax.Array:
-        """An allowance, in the spectral norm, for rounding in `at(x)` and in products with it.
+        """An allowance, in the spectral norm, for rounding in `bounded_at(x)` and its products.
 
         It is at least the machine epsilon times ‖Σ x_j A_j‖.
         """
@@ -82,6 +86,9 @@ class Sum(Operator):
 
     def at(self, x: jax.Array) -> Matrix:
         return self.first.at(x) + self.second.at(x)
+
+    def bounded_at(self, x: jax.Array) -> Matrix:
+        return self.first.bounded_at(x) + self.second.bounded_at(x)
 
     def adjoint(self, factor: jax.Array) -> jax.Array:
         return self.first.adjoint(factor) + self.second.adjoint(factor)

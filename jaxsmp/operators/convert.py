@@ -107,7 +107,7 @@ def _from_sparse(name: str, matrices: Sequence[Any]) -> Operator:
         wrong = skew > symmetry_tolerance(values.dtype) * abs(halves).max(1).toarray()
         if wrong.any():
             raise unsymmetric(name, int(wrong.argmax()), m)
-    if halves.nnz >= _SHARED_FILL * m * len(first) and (m == 1 or halves.nnz > len(first)):
+    if halves.nnz >= _SHARED_FILL * m * len(first) and halves.nnz > len(first):
         return SharedPattern(n, first, second, halves.toarray())
     stored = halves.tocoo()
     return Sparse(n, m, stored.row, first[stored.col], second[stored.col], stored.data)

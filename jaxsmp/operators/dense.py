@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, concrete
 from jaxsmp._pytree import assign, is_concrete, pytree
-from jaxsmp.linalg.basics import careful_sum, dot, largest, norm, sum_last
+from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, largest, norm, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.rounding import relative_error
@@ -67,10 +67,16 @@ class Dense(Operator):
     def _rows(self) -> jax.Array:
         return self.matrices.reshape(self.m, self.n**2)
 
-    def at(self, x: jax.Array) -> Matrix:
-        total = dot(x, self._rows).reshape(self.n, self.n)
+    def _matrix(self, entries: jax.Array) -> Matrix:
+        total = entries.reshape(self.n, self.n)
         # Taking the symmetric part also keeps derivatives with respect to the data symmetric.
         return Matrix(self.n, full=(total + total.T) / 2)
+
+    def at(self, x: jax.Array) -> Matrix:
+        return self._matrix(dot(x, self._rows))
+
+    def bounded_at(self, x: jax.Array) -> Matrix:
+        return self._matrix(blocked_dot(x[None], self._rows))
 
     def adjoint(self, factor: jax.Array) -> jax.Array:
         return dot(self._rows, dot(factor, factor.T).ravel())

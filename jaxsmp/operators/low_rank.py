@@ -1,5 +1,6 @@
 """Matrices given as short sums of outer products."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -7,20 +8,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsmp._arrays import as_float, as_real, to_array
-from jaxsmp._pytree import assign, pytree
-from jaxsmp.linalg.basics import dot, norm, sum_last
+from jaxsmp._pytree import assign, pytree, static
+from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, norm, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.rounding import relative_error
+
+Multiply = Callable[[jax.Array, jax.Array], jax.Array]
 
 
 @pytree
 class _OuterProducts:
     vectors: jax.Array  # (k, n)
     weights: jax.Array  # (k,)
+    multiply: Multiply = static()
 
     def __matmul__(self, block: jax.Array) -> jax.Array:
-        return dot(self.vectors.T, self.weights[:, None] * dot(self.vectors, block))
+        parts = self.weights[:, None] * self.multiply(self.vectors, block)
+        return self.multiply(self.vectors.T, parts)
 
     def diagonal(self) -> jax.Array:
         return dot(self.weights, self.vectors**2)
@@ -70,22 +75,30 @@ class LowRank(Operator):
     def _count(self) -> int:
         return int(np.prod(self.vectors.shape[-3:-1]))
 
-    def _project(self, factor: jax.Array) -> jax.Array:
+    def _project(self, factor: jax.Array, multiply: Multiply) -> jax.Array:
         """‖Uᵀv‖² for each vector, shape (m, k)."""
-        squares = dot(self.vectors.reshape(-1, self.n), factor) ** 2
+        squares = multiply(self.vectors.reshape(-1, self.n), factor) ** 2
         return sum_last(squares).reshape(self.weights.shape)
 
+    def _matrix(self, x: jax.Array, multiply: Multiply) -> Matrix:
+        vectors, weights = self.vectors.reshape(-1, self.n), (x[:, None] * self.weights).ravel()
+        return Matrix(self.n, terms=(_OuterProducts(vectors, weights, multiply),))
+
     def at(self, x: jax.Array) -> Matrix:
-        term = _OuterProducts(self.vectors.reshape(-1, self.n), (x[:, None] * self.weights).ravel())
-        return Matrix(self.n, terms=(term,))
+        return self._matrix(x, dot)
+
+    def bounded_at(self, x: jax.Array) -> Matrix:
+        return self._matrix(x, blocked_dot)
 
     def adjoint(self, factor: jax.Array) -> jax.Array:
-        return jnp.sum(self.weights * self._project(factor), 1)
+        return sum_last(self.weights * self._project(factor, dot))
 
     def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        squares = self._project(factor, blocked_dot)
+        values, size = careful_sum(self.weights * squares)
         error = relative_error(self.n, factor) * jnp.sqrt(sum_last(self.vectors**2))
-        squared_error = error * (2 * jnp.sqrt(self._project(factor)) + error)
-        return self.adjoint(factor), jnp.sum(jnp.abs(self.weights) * squared_error, 1)
+        error = sum_last(jnp.abs(self.weights) * error * (2 * jnp.sqrt(squares) + error))
+        return values, error + relative_error(factor.shape[1], size) * size
 
     def rounding(self, x: jax.Array) -> jax.Array:
         sizes = jnp.abs(x[:, None] * self.weights) * sum_last(self.vectors**2)

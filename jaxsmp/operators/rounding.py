@@ -2,7 +2,8 @@
 
 An inner product of length k is allowed an error of (2 + √k/2) epsilons of the sum of its terms'
 sizes. Growth like √k is what independent roundings give (Higham and Mary, SIAM J. Sci. Comput.
-41, 2019). Sums over all entries of a matrix are too long to rely on that, and use `careful_sum`.
+41, 2019). Like terms do not round independently, so sums over the matrices of a family use
+`blocked_dot`, and sums over the entries of a matrix use `careful_sum`.
 """
 
 import math

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, as_indices, as_size
 from jaxsmp._pytree import assign, is_concrete, pytree
-from jaxsmp.linalg.basics import careful_sum, dot, norm
+from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, norm
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.pattern import Pattern, distinct_positions, lay_out
@@ -56,6 +56,9 @@ class SharedPattern(Operator):
 
     def at(self, x: jax.Array) -> Matrix:
         return self.pattern.matrix(dot(x, self.values))
+
+    def bounded_at(self, x: jax.Array) -> Matrix:
+        return self.pattern.matrix(blocked_dot(x[None], self.values)[0])
 
     def adjoint(self, factor: jax.Array) -> jax.Array:
         return dot(self.values, self.pattern.sample(factor))

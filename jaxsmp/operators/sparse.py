@@ -32,7 +32,8 @@ class Sparse(Operator):
     values: jax.Array
     index: jax.Array | None  # The matrix of each entry; None when entry j is all of A_j.
     place: jax.Array | None  # Each entry's position in the pattern; None when entry p is at p.
-    overlap: int = static()  # At least the most entries at one position.
+    overlap: int = static()  # At least the most entries at one position,
+    longest: int = static()  # and in one matrix.
     # "diagonal": each A_j is a multiple of the identity on rows that no other touches.
     # "off_diagonal": each A_j is one pair off the diagonal that no other touches.
     structure: Structure = static()
@@ -46,11 +47,10 @@ class Sparse(Operator):
                 "index, rows, cols and values must be vectors of one length, but have shapes "
                 f"{index.shape}, {rows.shape}, {cols.shape} and {values.shape}."
             )
-        place, overlap, structure = None, m, "general"
+        place, overlap, longest, structure = None, m, max(len(values), 1), "general"
         if is_concrete(index, rows, cols):
             *distinct, places = distinct_positions(n, rows, cols)
-            # Rounded up to a power of 4, so that similar data shares a compiled program.
-            overlap = 4 ** math.ceil(math.log2(np.bincount(places).max(initial=1)) / 2)
+            overlap, longest = _most_repeats(places), _most_repeats(index)
             if overlap > 1:
                 (rows, cols), place = distinct, to_array(places)
             else:
@@ -58,7 +58,7 @@ class Sparse(Operator):
             index = None if np.array_equal(index, np.arange(m)) else index
         assign(self, m=m, pattern=lay_out(n, rows, cols), values=values, place=place)
         index = None if index is None else to_array(index)
-        assign(self, index=index, overlap=overlap, structure=structure)
+        assign(self, index=index, overlap=overlap, longest=longest, structure=structure)
 
     @property
     def n(self) -> int:  # type: ignore[override]
@@ -90,20 +90,31 @@ class Sparse(Operator):
     def at(self, x: jax.Array) -> Matrix:
         return self.pattern.matrix(self._to_positions(self.spread(x) * self.values))
 
+    def bounded_at(self, x: jax.Array) -> Matrix:
+        if self.place is None:
+            return self.at(x)
+        terms = self.spread(x) * self.values
+        sums, _ = careful_sum(terms, self._to_positions, self._to_entries, self.overlap)
+        return self.pattern.matrix(sums)
+
     def adjoint(self, factor: jax.Array) -> jax.Array:
         return self.total(self.values * self._to_entries(self.pattern.sample(factor)))
 
     def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
         terms = self.values * self._to_entries(self.pattern.sample(factor))
-        values = terms if self.index is None else careful_sum(terms, self.total, self.spread)[0]
+        size = jnp.zeros(self.m, terms.dtype)
+        if self.index is not None:
+            terms, size = careful_sum(terms, self.total, self.spread, self.longest)
         # An entry of U Uᵀ can cancel to nothing, and still carries the rounding of its terms.
-        lengths = jnp.sqrt(sum_last(factor**2))[:, None]
-        size = self.total(jnp.abs(self.values) * self._to_entries(self.pattern.sample(lengths)))
-        return values, relative_error(factor.shape[1], size) * size
+        lengths = self._to_entries(self.pattern.sample(jnp.sqrt(sum_last(factor**2))[:, None]))
+        size = jnp.maximum(size, self.total(jnp.abs(self.values) * lengths))
+        return terms, relative_error(factor.shape[1], size) * size
 
     def rounding(self, x: jax.Array) -> jax.Array:
         sizes = self._to_positions(jnp.abs(self.spread(x) * self.values))
-        return relative_error(self.overlap, x) * self.pattern.largest_row_sum(sizes)
+        # Traced positions are not merged, so their entries are added one by one.
+        length = 1 if self.pattern.was_checked else self.overlap**2
+        return relative_error(length, x) * self.pattern.largest_row_sum(sizes)
 
     def norms(self) -> jax.Array:
         weights = self._to_entries(self.pattern.multiplicity(self.values))
@@ -120,6 +131,11 @@ class Sparse(Operator):
     def valid(self) -> jax.Array:
         valid = super().valid() & self.pattern.in_range()
         return valid if self.index is None else valid & ~largest(self.index // self.m != 0)
+
+
+def _most_repeats(labels: np.ndarray) -> int:
+    """Rounded up to a power of 4, so that similar data shares a compiled program."""
+    return int(4 ** math.ceil(math.log2(np.bincount(labels).max(initial=1)) / 2))
 
 
 def _structure(

@@ -12,7 +12,7 @@ from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Feedback
-from jaxsmp.solvers.record import Limits, Record, Tolerance, logged
+from jaxsmp.solvers.record import RUNNING, Limits, Record, Tolerance, logged
 from jaxsmp.solvers.verdict import allowed_gap, judged
 
 _ALWAYS_CONFIRM_UP_TO = 40  # At such orders, all eigenvalues cost no more than the screen.
@@ -36,7 +36,9 @@ def check(
     best = _with_lower(record.solution, lower)
 
     def goal(value: jax.Array, allowance: jax.Array = record.allowance) -> jax.Array:
-        return allowed_gap(tolerance, value, allowance + lower.allowance)
+        # Without B the domain alone sets the scale, and the lower bound's rounding reflects it.
+        allowance += jnp.where(scales.offset_norm > 0, allowance, lower.allowance)
+        return allowed_gap(tolerance, best.lower, value, allowance)
 
     def confirm(floor: jax.Array) -> Upper:
         target = best.lower + goal(jnp.minimum(jnp.abs(floor), jnp.abs(best.lower)))
@@ -55,21 +57,25 @@ def check(
         unknown = Upper(jnp.full_like(floor, jnp.inf), guess, record.allowance)
         upper = on_demand(confirmed, lambda _: confirm(floor), unknown)
 
-    best = select(upper.value < best.value, replace(best, x=x, value=upper.value), best)
+    improved = upper.value < best.value
+    best = select(improved, replace(best, x=x, value=upper.value), best)
+    allowance = jnp.where(improved, upper.allowance, record.allowance)
+    # An estimate that is above a true upper bound has been refuted.
     best = replace(
-        best, lower=jnp.where(best.certified, best.lower, jnp.fmin(best.lower, best.value))
+        best, lower=jnp.where(~best.certified & (best.lower > best.value), -jnp.inf, best.lower)
     )
+    best = select(best.status_code == RUNNING, best, record.solution)
     record = record._replace(
         solution=logged(best),
-        goal=goal(best.value, upper.allowance),
-        allowance=upper.allowance,
+        goal=goal(best.value, allowance),
+        allowance=allowance,
         confirmed_at=jnp.where(confirmed, best.steps, record.confirmed_at),
     )
     if candidate.residual is not None:
         ratio = jnp.maximum(upper.estimate - lower.saddle, 0) / positive(candidate.residual)
         known = confirmed & jnp.isfinite(ratio)
         record = record._replace(gap_per_residual=jnp.where(known, ratio, record.gap_per_residual))
-    allowance = upper.allowance + lower.allowance
+    allowance += lower.allowance
     record = judged(problem, record, limits, confirmed, candidate.exhausted, allowance)
     return record, Feedback(goal(lower.saddle, upper.allowance))
 

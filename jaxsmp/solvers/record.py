@@ -40,7 +40,7 @@ class Record(NamedTuple):
     solution: Solution
     scales: Scales
     probe: jax.Array  # (n, 1): the power method goes on from here.
-    allowance: jax.Array  # The rounding in the last upper bound.
+    allowance: jax.Array  # The rounding in the best upper bound.
     gap_per_residual: jax.Array
     confirmed_at: jax.Array
     progress_at: jax.Array  # When the gap last fell by a good share,

@@ -11,12 +11,15 @@ from jaxsmp.solution import Status
 from jaxsmp.solvers.record import RUNNING, Limits, Record, Tolerance
 
 
-def allowed_gap(tolerance: Tolerance, value: jax.Array, allowance: jax.Array) -> jax.Array:
-    """The gap that ends a run at this value, given the rounding in both bounds."""
+def allowed_gap(
+    tolerance: Tolerance, lower: jax.Array, value: jax.Array, allowance: jax.Array
+) -> jax.Array:
+    """The gap that ends a run at these bounds, given the rounding at the best x."""
     # No relative tolerance can be met at 0. "Zero" is 30 allowances in float32, 7e5 in float64.
     zero = allowance / (100 * epsilon(value) ** 0.5)
-    at_zero = tolerance.default_atol & (jnp.abs(value) <= zero)
-    return tolerance.atol + jnp.where(at_zero, zero, 0) + tolerance.rtol * jnp.abs(value)
+    at_zero = (lower <= allowance) & (value >= -allowance) & (value <= zero)
+    extra = jnp.where(tolerance.default_atol & at_zero, zero, 0)
+    return tolerance.atol + extra + tolerance.rtol * jnp.abs(value)
 
 
 def judged(

@@ -7,6 +7,7 @@ import pytest
 import jaxsmp
 from jaxsmp import Auto, Problem, Reals, Status, solve
 from jaxsmp.certificate.lower import lower_bound
+from jaxsmp.certificate.upper import upper_bound
 from jaxsmp.operators import LowRank, SharedPattern, Sparse
 from jaxsmp.scales import measure
 from jaxsmp.solvers import factor_solver
@@ -32,7 +33,7 @@ def cycle_theta(n):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_lanczos_and_row_scaling_enclose_the_cut_bound(dtype):
     problem, optimum = cycle_cut(401, dtype)
-    for rtol in 1e-1, 1e-4, 1e-14:
+    for rtol in 1e-1, 1e-4, 1e-17:
         solution = solve(problem, KEY, rtol=rtol)
         assert solution.certified
         assert solution.converged == (rtol > 1e-10)
@@ -67,6 +68,54 @@ def test_any_factor_at_all_gives_a_true_bound_after_repair(build):
     bounds = jax.jit(jax.vmap(bound))(factors)
     assert bounds.certified.all()
     assert 0.85 * optimum < np.nanmax(bounds.value) <= optimum
+
+
+def test_untouched_rows_get_no_more_than_their_trace():
+    rows, B = np.arange(41), np.eye(42, dtype=np.float32)
+    B[-1], B[:, -1], B[-1, -1] = 1, 1, 0
+    A = Sparse(42, 41, rows, rows, rows, np.full(41, 41, np.float32))
+    problem = Problem(A, B, -np.ones(41, np.float32), Reals())  # Y's last row is zero.
+    bound = jax.jit(lambda p: lower_bound(p, measure(p), p.c, np.ones((42, 2), np.float32)))(
+        problem
+    )
+    assert bound.certified and 0.999 < bound.value <= 1
+
+
+@pytest.mark.parametrize("storage", ["dense", "shared", "sparse", "low rank"])
+def test_many_like_terms_do_not_drift_in_float32(storage):
+    m, entry = 10_000, np.float32(1.1)
+    values, zeros = np.full(m, entry), np.zeros(m, int)
+    A = {
+        "dense": lambda: values[:, None, None] * np.diag([1, 0]).astype(np.float32),
+        "shared": lambda: SharedPattern(2, [0], [0], values[:, None]),
+        "sparse": lambda: Sparse(2, m, np.arange(m), zeros, zeros, values),
+        "low rank": lambda: LowRank(np.tile(np.float32([1, 0]), (m, 1)), values),
+    }[storage]()
+    x = np.full(m, 1 / m, np.float32)
+    exact = float(entry) * x.sum(dtype=float)
+    assert exact <= float(bound_at(Problem(A), x)) <= exact * (1 + 1e-4)
+
+
+@jax.jit
+def bound_at(problem, x):
+    floor = problem.cost(x)
+    return upper_bound(problem, measure(problem), x, KEY, floor, floor).value
+
+
+def test_lanczos_bounds_a_zero_matrix():
+    none, c = np.zeros(0, int), np.random.default_rng(0).standard_normal(30)
+    problem = Problem(Sparse(400, 30, none, none, none, np.zeros(0)), c=c)
+    assert 0 <= bound_at(problem, c) - c @ c < 1e-12
+
+
+def test_a_hub_does_not_inflate_the_lower_bound_in_float32():
+    n = 100_000
+    leaves = np.arange(1, n)
+    star = SharedPattern(n, 0 * leaves, leaves, np.full(n - 1, 0.7, np.float32))
+    factor = np.full((n, 1), n**-0.5, np.float32)
+    exact = 2 * float(np.float32(0.7)) * (n - 1) / n
+    bound = jax.jit(lambda p: lower_bound(p, measure(p), p.c + 1, factor).value)
+    assert exact * (1 - 1e-5) < float(bound(Problem(star, star))) / 2 <= exact
 
 
 def test_the_rank_grows_after_a_stall(monkeypatch):

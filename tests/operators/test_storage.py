@@ -98,7 +98,7 @@ STORAGES = {
 @jax.jit
 def everything(operator, x, factor, rows, cols):
     matrix = operator.at(x)
-    products = matrix @ factor, matrix.dense(), matrix.entries(rows, cols)
+    products = matrix @ factor, operator.bounded_at(x).dense(), matrix.entries(rows, cols)
     adjoints = operator.adjoint(factor), operator.bounded_adjoint(factor)
     return products, adjoints, operator.rounding(x), operator.norms(), operator.valid()
 
