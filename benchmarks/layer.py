@@ -12,7 +12,9 @@ import argparse
 import importlib.metadata
 import importlib.util
 import json
+import math
 import multiprocessing
+import os
 import time
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -21,11 +23,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from benchmarks.layer_entrants import NEEDS, forward_and_backward
+from benchmarks.layer_entrants import NEEDS, PER_CORE, forward_and_backward
 from benchmarks.layer_reference import reference
 
 M, RTOL = 10, 1e-4
-_REPEAT_FOR = 2.0  # Seconds of warm runs, of which the fastest counts.
+_REPEAT_FOR = 1.0  # Seconds of warm runs, of which the fastest counts.
 
 
 def batch_of(n: int, count: int) -> tuple[np.ndarray, ...]:
@@ -41,6 +43,8 @@ def _work(name: str, n: int, count: int, pipe: Connection) -> None:
     try:
         jax.config.update("jax_enable_x64", True)
         jax.config.update("jax_enable_compilation_cache", False)
+        if name == PER_CORE:
+            jax.config.update("jax_num_cpu_devices", math.gcd(count, os.cpu_count() or 1))
         *data, w = batch_of(n, count)
         data, times = jax.device_put(data), []
         began = time.perf_counter()

@@ -11,8 +11,10 @@ import jaxsmp
 Layer = Callable[[jax.Array, jax.Array, jax.Array], tuple[jax.Array, Any]]
 """From batches of A, B and c to those of x, and of the convergence flags if there are any."""
 
+PER_CORE = "jaxsmp, a device for each core"
 NEEDS = {
     "jaxsmp": (),
+    PER_CORE: (),
     "cvxpylayers": ("cvxpylayers", "diffcp", "scs"),
     "Moreau": ("moreau",),
 }
@@ -82,12 +84,21 @@ def forward_and_backward(
     """A function from A, B and c to their gradients, and the results of a `Layer`."""
     if name == "Moreau":
         return _moreau(n, count, w, rtol)
-    layer = _ours(rtol) if name == "jaxsmp" else _cvxpylayers(n, len(w), rtol)
+    layer = _cvxpylayers(n, len(w), rtol) if name == "cvxpylayers" else _ours(rtol)
 
     def loss(*data: jax.Array) -> tuple[jax.Array, Any]:
         x, converged = layer(*data)
         return (x @ w).sum(), (x, converged)
 
     gradient = jax.grad(loss, (0, 1, 2), has_aux=True)
+    if name == PER_CORE:
+        # The peers spread a batch over the cores with threads; this is JAX's way to do so.
+        mesh, split = (
+            jax.sharding.Mesh(jax.devices(), ("batch",)),
+            jax.sharding.PartitionSpec("batch"),
+        )
+        gradient = jax.shard_map(
+            gradient, mesh=mesh, in_specs=split, out_specs=split, check_vma=False
+        )
     # cvxpylayers over SCS cannot be traced.
-    return jax.jit(gradient) if name == "jaxsmp" else gradient
+    return gradient if name == "cvxpylayers" else jax.jit(gradient)

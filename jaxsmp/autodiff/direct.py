@@ -32,40 +32,38 @@ def solve_directly(
     assert isinstance(spectrum, Spectrum)
     basis, eps = spectrum.basis, epsilon(error)
     family = congruent(stacked(system.problem), basis, basis, lengths / width)
-    jacobian = jax.jacfwd(system.prox)(system.start)
+    rows, jacobian = family.reshape(m, -1), jax.jacfwd(system.prox)(system.start)
 
-    def adjoint(stack: jax.Array, matrix: jax.Array) -> jax.Array:
-        return dot(jacobian, dot(stack.reshape(m, -1), matrix.ravel()))
+    def adjoint(matrix: jax.Array) -> jax.Array:
+        return dot(jacobian, dot(rows, matrix.ravel()))
 
-    def combine(stack: jax.Array, x: jax.Array) -> jax.Array:
-        return dot(x, stack.reshape(m, -1)).reshape(basis.shape)
+    def combine(x: jax.Array) -> jax.Array:
+        return dot(x, rows).reshape(basis.shape)
 
-    def gram(left: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """J·(⟨left_i, right_j⟩)·J, and the eigenvalue up to which it is noise."""
-        products = dot(left.reshape(m, -1), right.reshape(m, -1).T)
-        size = jnp.trace(products)
-        noise = (jnp.minimum(10 * error**2, 1e-5) + eps) / len(basis) + 4 * eps * size
-        return dot(jacobian, dot(products, jacobian)), noise
+    def gram(images: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """J·(⟨images_i, A_j⟩)·J, and the eigenvalue up to which it is noise."""
+        products = dot(images.reshape(m, -1), rows.T)
+        noise = (jnp.minimum(10 * error**2, 1e-5) + eps) / len(basis)
+        return dot(jacobian, dot(products, jacobian)), noise + 4 * eps * jnp.trace(products)
 
-    change = dot(basis.T, load.image) + combine(family, load.shift)
-    hessian, noise = gram(family, spectrum.yielding(family))
+    change = dot(basis.T, load.image) + combine(load.shift)
+    hessian, noise = gram(spectrum.yielding(family))
     hessian += jacobian - dot(jacobian, jacobian)
     noise += 8 * eps * m**0.5
-    force = dot(jacobian, load.shift - load.gradient) - adjoint(family, spectrum.yielding(change))
+    force = dot(jacobian, load.shift - load.gradient) - adjoint(spectrum.yielding(change))
     if spectrum.tied is None:
         move = dot(pseudo_inverse(hessian, noise)[0], force)
         rest, reaction = force - dot(hessian, move), jnp.zeros_like(change)
     else:
-        constraints = spectrum.splitting(family)
-        inverse, free = pseudo_inverse(*gram(constraints, constraints))
-        move = -dot(inverse, adjoint(constraints, change))
+        inverse, free = pseudo_inverse(*gram(spectrum.splitting(family)))
+        move = -dot(inverse, adjoint(spectrum.splitting(change)))
         compliance, _ = pseudo_inverse(dot(free, dot(hessian, free)), noise)
         move += dot(compliance, dot(free, force - dot(hessian, move)))
         rest = force - dot(hessian, move)
-        reaction = combine(constraints, dot(jacobian, dot(inverse, rest)))
+        reaction = spectrum.splitting(combine(dot(jacobian, dot(inverse, rest))))
         rest = dot(free, rest)
     dx = dot(jacobian, move)
-    block = dot(basis, spectrum.yielding(change + combine(family, dx)) + reaction)
+    block = dot(basis, spectrum.yielding(change + combine(dx)) + reaction)
     residual = norm(rest) / positive(norm(load.gradient))
     return dx + load.shift, block, Outcome(jnp.isfinite(residual), residual, jnp.int32(0))
 
@@ -78,6 +76,7 @@ class _Polish(NamedTuple):
     stride: jax.Array  # The length of the step to `trial`, if it left from `best`.
 
 
+@jax.jit
 def polish(problem: Problem, point: Point, units: Units, gap: jax.Array) -> tuple[Point, jax.Array]:
     """The best point that a few semismooth Newton steps reach, and the error of its conditions.
 

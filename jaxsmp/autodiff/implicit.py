@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp._arrays import as_real, as_size
+from jaxsmp.autodiff.chunks import in_chunks
 from jaxsmp.autodiff.direct import polish, solve_directly
 from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.iterative import iterative_outcome, solve_iteratively
@@ -24,7 +25,7 @@ def _linearised(problem: Problem, point: Point, quality: Quality) -> tuple[Syste
     error = quality.gap / units.width
     if is_small(problem):
         fixed = lax.stop_gradient(point)
-        exact, error = polish(lax.stop_gradient(problem), fixed, units, lax.stop_gradient(error))
+        exact, error = in_chunks(polish, *lax.stop_gradient((problem, point, units, error)))
         # The values of the exact point, with the tangents that a second derivative needs.
         point = jax.tree.map(lambda e, p, f: e + (p - f), exact, point, fixed)
     return system_at(problem, point, units), error

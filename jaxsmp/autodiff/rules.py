@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import zero_from_primal
 
-from jaxsmp._pytree import replace
+from jaxsmp._pytree import is_concrete, replace
+from jaxsmp.autodiff.chunks import in_chunks
 from jaxsmp.autodiff.direction import direction_of
 from jaxsmp.autodiff.envelope import value_tangent
 from jaxsmp.autodiff.implicit import point_tangent
@@ -45,7 +46,8 @@ def differentiable_run(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _solve(options: Options, *arguments: Any) -> Solution:
-    return run(*arguments, options)  # type: ignore[call-arg]
+    solve = partial(run, options=options)
+    return solve(*arguments) if is_concrete(arguments) else in_chunks(solve, *arguments)
 
 
 @partial(_solve.defjvp, symbolic_zeros=True)

@@ -22,3 +22,8 @@ def partitioned_freely(function: Callable[..., T], *arguments: Any) -> T:
             with jax.sharding.use_abstract_mesh(mesh):
                 return jax.sharding.auto_axes(function, out_sharding=whole)(*arguments)  # type: ignore[no-any-return]
     return function(*arguments)
+
+
+def may_be_sharded(array: jax.Array) -> bool:
+    """Whether the array is on several devices, outside a `shard_map` over them."""
+    return any(kind != AxisType.Manual for kind in jax.typeof(array).sharding.mesh.axis_types)

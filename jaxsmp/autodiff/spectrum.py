@@ -29,14 +29,16 @@ class Spectrum(NamedTuple):
 
     def yielding(self, change: jax.Array) -> jax.Array:
         """The change of Y that this change of M causes (Daleckii and Krein)."""
-        moved = change * jnp.broadcast_to(self.differences, change.shape)
-        return moved if self.tied is not None else _traceless(moved, jnp.diagonal(self.differences))
+        if self.tied is None:
+            return _scaled_traceless(change, self.differences)
+        return change * jnp.broadcast_to(self.differences, change.shape)
 
     def splitting(self, change: jax.Array) -> jax.Array:
         """The part of a change of M that would split the top eigenvalue."""
         assert self.tied is not None
-        block = jnp.broadcast_to(self.tied[:, None] & self.tied[None], change.shape)
-        return _traceless(jnp.where(block, change, 0), self.tied.astype(change.dtype))
+        return _scaled_traceless(
+            change, (self.tied[:, None] & self.tied[None]).astype(change.dtype)
+        )
 
     def unknowns(self) -> jax.Array:
         """With smoothing, Y is a function of M and adds nothing to the linear system."""
@@ -52,10 +54,13 @@ class Spectrum(NamedTuple):
         return (change + change.T) / 2
 
 
-def _traceless(matrices: jax.Array, shares: jax.Array) -> jax.Array:
-    """The matrices less the multiples of diag(shares) that leave them no trace."""
-    traces = jnp.trace(matrices, axis1=-2, axis2=-1)[..., None, None]
-    return matrices - traces * jnp.broadcast_to(jnp.diag(shares / shares.sum()), matrices.shape)
+def _scaled_traceless(matrices: jax.Array, scales: jax.Array) -> jax.Array:
+    """scales∘(matrix − tI) for each matrix, with the t that leaves no trace."""
+    identity = jnp.eye(len(scales), dtype=scales.dtype)
+    shares = (scales * identity).ravel()
+    means = dot(matrices.reshape(*matrices.shape[:-2], -1), shares / shares.sum())
+    scales, identity = (jnp.broadcast_to(a, matrices.shape) for a in (scales, identity))
+    return scales * (matrices - means[..., None, None] * identity)
 
 
 def spectrum_of(problem: Problem, point: Point, units: Units) -> Spectrum:

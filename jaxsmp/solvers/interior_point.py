@@ -55,7 +55,7 @@ class InteriorPoint(Solver):
         return self
 
     def round_length(self) -> int:
-        return 2
+        return 3
 
     def patience(self) -> int:
         return 60

@@ -12,7 +12,6 @@ from jaxsmp.linalg.factorise import cholesky, eigvalsh
 from jaxsmp.problem import Problem
 from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
-from jaxsmp.solvers.dense_form import stacked
 from jaxsmp.solvers.start import usable_point
 
 
@@ -105,7 +104,8 @@ def first_iterate(problem: Problem, warm: Solution | None) -> tuple[Frame, Itera
     lengths = jnp.where(lengths > 2 * eps * jnp.abs(x), lengths, 0)
 
     mean, spread = _centred(problem.matrix(x).dense())
-    gradient = jnp.trace(stacked(problem), axis1=1, axis2=2) / n + problem.c
+    factor = jnp.eye(n, dtype=x.dtype) / n**0.5
+    gradient = problem.gradient(factor)
     pull = jnp.abs(_reduced(problem, gradient, lengths)) * lengths
     unit = jnp.maximum(1.2 * spread, jnp.max(jnp.maximum(scales.norms * lengths, n * pull)))
     unit += 8 * eps * jnp.abs(mean)
@@ -115,7 +115,6 @@ def first_iterate(problem: Problem, warm: Solution | None) -> tuple[Frame, Itera
     frame = Frame(unit, lengths, (scales.metric / scales.metric.max()) ** 2)
 
     slacks = jnp.where(lengths[None] > 0, distances / positive(lengths)[None], 1)
-    factor = jnp.eye(n, dtype=x.dtype) / n**0.5
     point = Iterate(x, mean / unit + 1, factor, factor, slacks, 1 / (n * slacks))
     if warm is not None:
         point = _mixed(problem, frame, point, warm)

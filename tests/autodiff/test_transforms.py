@@ -119,6 +119,19 @@ def test_jvp_and_vmap_in_either_order(inside):
 
 
 @slow
+def test_a_batch_in_chunks_with_a_remainder(monkeypatch):
+    monkeypatch.setattr("jaxsmp.autodiff.chunks._CHUNK_ENTRIES", 2 * 9 * 64)
+    offsets = OFFSETS[:3].copy()
+    offsets[1] = np.nan
+    function = jax.grad(masked_total, (0, 1), has_aux=True)
+    assert "i32[2,2]" in str(jax.make_jaxpr(function)(A, offsets, KEYS[:3], 1e-8))
+    (of_A, of_B), status = function(A, offsets, KEYS[:3], 1e-8)
+    assert status.tolist() == [0, Status.INVALID_INPUT, 0]
+    for found, wanted in zip((of_A, of_B[::2]), looped(OFFSETS[[0, 2]]), strict=True):
+        assert_close(found, wanted, 1e-5)
+
+
+@slow
 def test_the_hessian_in_c_is_the_jacobian_of_x():
     def solve(c):
         return jaxsmp.solve(Problem(A, OFFSETS[2], c), KEY, rtol=1e-8)
