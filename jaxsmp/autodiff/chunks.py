@@ -34,7 +34,7 @@ def in_chunks(function: Callable[..., T], problem: Problem, *others: Any) -> T:
 
         def together(*leaves: jax.Array) -> Any:
             axes = [0 if flag else None for flag in flags]
-            return jax.vmap(lambda *parts: function(*structure.unflatten(parts)), axes)(*leaves)
+            return jax.vmap(lambda *p: function(*jax.tree.unflatten(structure, p)), axes)(*leaves)
 
         def in_turn(*leaves: jax.Array) -> Any:
             def one(items: jax.Array) -> Any:

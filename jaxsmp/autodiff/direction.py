@@ -25,7 +25,8 @@ class Direction:
 
         def of_moving(*moving: jax.Array) -> Any:
             given = dict(zip(self.places, moving, strict=True))
-            return function(structure.unflatten([given.get(*pair) for pair in enumerate(leaves)]))
+            moved = [given.get(place, leaf) for place, leaf in enumerate(leaves)]
+            return function(jax.tree.unflatten(structure, moved))
 
         return jax.jvp(of_moving, tuple(leaves[place] for place in self.places), self.tangents)[1]
 

@@ -67,7 +67,7 @@ def _as_matrices(matrix: Any) -> jax.Array:
 
 
 def _symmetric(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The symmetric part and NaN for a bad matrix; otherwise the matrix and zero."""
+    """The symmetric part, or zero if the matrix is not valid; and whether it is."""
     valid = Dense(matrix).valid()
     return jnp.where(valid, matrix / 2 + matrix.T / 2, 0), valid
 
@@ -100,9 +100,6 @@ def _top(matrix: jax.Array) -> jax.Array:
     return eigvalsh(matrix)[-1]
 
 
-_top.defjvps(lambda change, _, matrix: inner(_top_projector(matrix), change))
-
-
 def _top_space(matrix: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The eigenvectors, their weights in the gradient, and their distances from the top."""
     values, basis = eigh(matrix)
@@ -117,6 +114,9 @@ def _top_projector(matrix: jax.Array) -> jax.Array:
     return dot(basis * weights[None], basis.T)
 
 
+_top.defjvps(lambda change, _, matrix: inner(_top_projector(matrix), change))
+
+
 @_top_projector.defjvp
 def _top_projector_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Pair:
     basis, weights, distances = _top_space(*primals)
@@ -129,13 +129,13 @@ def _log_trace_exp(matrix: jax.Array) -> jax.Array:
     return logsumexp(eigvalsh(matrix))
 
 
-_log_trace_exp.defjvps(lambda change, _, matrix: inner(_softmax(matrix), change))
-
-
 @jax.custom_jvp
 def _softmax(matrix: jax.Array) -> jax.Array:
     values, basis = eigh(matrix)
     return dot(basis * jax.nn.softmax(values)[None], basis.T)
+
+
+_log_trace_exp.defjvps(lambda change, _, matrix: inner(_softmax(matrix), change))
 
 
 @_softmax.defjvp

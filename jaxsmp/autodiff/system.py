@@ -62,7 +62,7 @@ class System(NamedTuple):
 
         def conditions(moved: Problem) -> Load:
             load = self._replace(problem=moved).conditions(x)
-            if moved.smoothing is None or not isinstance(self.dual, Spectrum):
+            if smoothing is None or moved.smoothing is None or not isinstance(self.dual, Spectrum):
                 return load
             # Y depends on M/μ alone.
             heat = self.dual.basis * self.dual.levels[None] * (moved.smoothing / smoothing)

@@ -37,12 +37,14 @@ class _State(NamedTuple):
 def minres(
     product: Product, rhs: jax.Array, rtol: jax.Array, max_steps: int
 ) -> tuple[jax.Array, Outcome]:
-    """A vector v with r = rhs − K·v such that ‖r‖ <= rtol·‖rhs‖ or ‖K·r‖ <= rtol·‖r‖.
+    """A vector v with r = rhs − K·v such that ‖r‖ <= rtol·‖rhs‖ or ‖K·r‖ is negligible.
 
     `product` multiplies a vector by K, whose norm should be near 1.
     """
     length = norm(rhs)
     target = rhs / positive(length)
+    # On an inconsistent system ‖K·r‖ falls to about √eps, and then the iterates blow up.
+    flatness = jnp.maximum(rtol, epsilon(rhs) ** 0.4)
 
     def step(state: _State) -> _State:
         (vector, last_vector), (move, last_move) = state.vectors, state.moves
@@ -54,7 +56,7 @@ def minres(
         pivot = state.sine * near - state.cosine * centre
         near = state.cosine * near + state.sine * centre
         above = -state.cosine * coupling, state.sine * coupling
-        flat = jnp.hypot(pivot, above[0]) <= rtol
+        flat = jnp.hypot(pivot, above[0]) <= flatness
         radius = jnp.where(flat, 1, jnp.hypot(pivot, coupling))
         cosine, sine = pivot / radius, coupling / radius
         following = (vector - near * move - far * last_move) / radius

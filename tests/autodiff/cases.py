@@ -6,7 +6,7 @@ import scipy.optimize
 import scipy.special
 
 import jaxsmp
-from tests.reference import cvxpy_solve, random_symmetric
+from tests.reference import random_symmetric
 
 M, N = 5, 8
 KEY = np.zeros(2, np.uint32)  # A legacy key, which starts no backend.
@@ -38,14 +38,26 @@ def multiplicity(A, B, x):
     return int(np.sum(values > values[-1] - 1e-6))
 
 
-def differences(reference, step=2e-3):
+def scs_solve(A, B, c, constraints, penalty=lambda x: 0):
+    """The optimum and x by SCS. An interior-point solver's x is too rough for differences."""
+    import cvxpy as cp
+
+    x = cp.Variable(len(A))
+    top = cp.lambda_max(B + sum(x[j] * matrix for j, matrix in enumerate(A)))
+    problem = cp.Problem(cp.Minimize(top + c @ x + penalty(x)), constraints(x))
+    problem.solve(solver=cp.SCS, eps=1e-11, max_iters=10**6)
+    assert problem.status == "optimal"
+    return problem.value, x.value
+
+
+def differences(reference, step=1e-4):
     """Central differences of the value and of x, for a function from t to both."""
     above, below = reference(step), reference(-step)
     return [(a - b) / (2 * step) for a, b in zip(above, below, strict=True)]
 
 
 def simplex_differences(start, change):
-    return differences(lambda t: cvxpy_solve(*along(start, change, t), on_simplex))
+    return differences(lambda t: scs_solve(*along(start, change, t), on_simplex))
 
 
 def smoothed_solve(A, B, c, smoothing, regularization):
@@ -68,9 +80,9 @@ def assert_close(found, wanted, rtol=1e-3):
     assert np.linalg.norm(found - wanted) <= rtol * (np.linalg.norm(wanted) + 0.1), (found, wanted)
 
 
-def assert_derivatives(problem_at, reference, forward=False, **options):
+def assert_derivatives(problem_at, reference, forward=False, step=1e-4, **options):
     """Both derivatives of `solve(problem_at(t))` at 0 match differences of `reference(t)`."""
-    of_value, of_x = differences(reference)
+    of_value, of_x = differences(reference, step)
     w = weights(len(of_x))
 
     def outputs(t):

@@ -19,11 +19,11 @@ from tests.autodiff.cases import (
     differences,
     multiplicity,
     on_simplex,
+    scs_solve,
     simplex_differences,
     smoothed_solve,
     weights,
 )
-from tests.reference import cvxpy_solve
 
 slow = pytest.mark.slow
 CHANGE = data(100)
@@ -46,7 +46,7 @@ def paired(gradients, change):
 )
 def test_both_modes_at_the_default_tolerance(seed, offset, repeats):
     start = data(seed, offset)
-    assert multiplicity(*start[:2], cvxpy_solve(*start, on_simplex)[1]) == repeats
+    assert multiplicity(*start[:2], scs_solve(*start, on_simplex)[1]) == repeats
     of_value, of_x = simplex_differences(start, CHANGE)
     assert_close(jax.jvp(lambda *p: solve(*p).x, start, CHANGE)[1], of_x)
     gradients = jax.grad(loss, (0, 1, 2))(*start)
@@ -71,7 +71,7 @@ def test_the_hessian_of_the_value():
     def value(t):
         return solve(*along(start, CHANGE, t), rtol=1e-8).value
 
-    values = [cvxpy_solve(*along(start, CHANGE, t), on_simplex)[0] for t in (-2e-3, 0, 2e-3)]
+    values = [scs_solve(*along(start, CHANGE, t), on_simplex)[0] for t in (-2e-3, 0, 2e-3)]
     assert_close(jax.hessian(value)(0.0), np.diff(values, 2)[0] / 2e-3**2)
 
 
@@ -101,7 +101,7 @@ DOMAINS = {
     "ball": (lambda t: Ball(0.3 + t), lambda x, t: [cp.norm(x) <= 0.3 + t]),
     "wide ball": (lambda t: Ball(30 + t), lambda x, t: [cp.norm(x) <= 30 + t]),
     "1-ball": (lambda t: Ball(0.4 + t, 1), lambda x, t: [cp.norm1(x) <= 0.4 + t]),
-    "3-ball": (lambda t: Ball(0.3 + t, 3), lambda x, t: [cp.norm(x, 3) <= 0.3 + t]),
+    "inf-ball": (lambda t: Ball(0.1 + t, np.inf), lambda x, t: [cp.abs(x) <= 0.1 + t]),
     "reals": (lambda t: Reals(), lambda x, t: []),
 }
 
@@ -113,7 +113,7 @@ def test_domains_and_their_numbers(name):
     (domain, constraints), start = DOMAINS[name], data(1, 1)
     assert_derivatives(
         lambda t: Problem(*along(start, CHANGE, t), domain(t)),
-        lambda t: cvxpy_solve(*along(start, CHANGE, t), lambda x: constraints(x, t)),
+        lambda t: scs_solve(*along(start, CHANGE, t), lambda x: constraints(x, t)),
     )
 
 
@@ -122,7 +122,7 @@ def test_a_schatten_ball():
     start, change = data(1, 1, m=6), data(100, m=6)
     assert_derivatives(
         lambda t: Problem(*along(start, change, t), SchattenBall((2, 3), 0.3 + t, 1)),
-        lambda t: cvxpy_solve(
+        lambda t: scs_solve(
             *along(start, change, t), lambda x: [cp.normNuc(cp.reshape(x, (2, 3), "C")) <= 0.3 + t]
         ),
     )
@@ -157,7 +157,7 @@ def test_operators(name):
         )
 
     assert_derivatives(
-        lambda t: Problem(both(t)[0], B, c), lambda t: cvxpy_solve(both(t)[1], B, c, on_simplex)
+        lambda t: Problem(both(t)[0], B, c), lambda t: scs_solve(both(t)[1], B, c, on_simplex)
     )
 
 
@@ -176,7 +176,7 @@ def test_solvers(solver):
     start = data(2)
     assert_derivatives(
         lambda t: Problem(*along(start, CHANGE, t)),
-        lambda t: cvxpy_solve(*along(start, CHANGE, t), on_simplex),
+        lambda t: scs_solve(*along(start, CHANGE, t), on_simplex),
         solver=solver,
         max_steps=5000,
     )
@@ -193,7 +193,7 @@ def test_regularization(domain):
                 -cp.sum(cp.entr(x)) if domain == "simplex" else cp.sum_squares(x) / 2
             )
 
-        return cvxpy_solve(*along(start, CHANGE, t), lambda x: constraints(x, t), penalty)
+        return scs_solve(*along(start, CHANGE, t), lambda x: constraints(x, t), penalty)
 
     assert_derivatives(
         lambda t: Problem(*along(start, CHANGE, t), make(t), regularization=0.3 + t), reference

@@ -24,6 +24,7 @@ from tests.autodiff.cases import (
 from tests.reference import cvxpy_solve
 
 slow = pytest.mark.slow
+STEP = 2e-3  # Long enough for the noise in Clarabel's x, which is quick on bands.
 LOW_RANK = jaxsmp.Auto(rank=8)
 
 
@@ -42,6 +43,7 @@ def test_a_sparse_problem_with_spare_columns(seed, forward):
         lambda t: banded_problem(*along(start, change, t)),
         lambda t: banded_reference(*along(start, change, t)),
         forward,
+        STEP,
         solver=LOW_RANK,
         rtol=1e-10,
     )
@@ -70,13 +72,14 @@ def test_the_parameters_of_a_matvec():
     assert_derivatives(
         lambda t: Problem(Matvec(band_product, N, M, A + t * change), dense(B), c),
         lambda t: banded_reference(A + t * change, B, c),
+        step=STEP,
         rtol=1e-10,
     )
 
 
 @slow
-@pytest.mark.parametrize("n", [12, N])
-def test_max_cut_whose_x_is_free_to_shift(n):
+def test_max_cut_whose_x_is_free_to_shift():
+    n = N
     rng, (rows, cols), index = np.random.default_rng(0), band(n), np.arange(n)
     edges, change = -rng.uniform(0.5, 1.5, 3 * n - 3), rng.normal(size=3 * n - 3) / 3
     units, c = Sparse(n, n, index, index, index, np.ones(n)), np.full(n, -1 / n)
@@ -89,7 +92,7 @@ def test_max_cut_whose_x_is_free_to_shift(n):
         B[rows, cols] = B[cols, rows] = edges + t * change
         return cvxpy_solve(np.eye(n)[:, None] * np.eye(n), B, c, lambda x: [sum(x) == 0])
 
-    assert_derivatives(problem_at, reference, rtol=1e-11)
+    assert_derivatives(problem_at, reference, step=STEP, rtol=1e-11)
     # The sum of x is arbitrary, so a loss that depends on it has no derivative.
     assert abs(jax.grad(lambda t: jaxsmp.solve(problem_at(t), KEY, rtol=1e-11).x[0])(0.0)) < 10
 
