@@ -90,20 +90,22 @@ def _model(matrices: Rectangular, domain: Domain | None) -> tuple[Problem, Coord
             values, offset, coordinates = whiten(values, offset)
         A = SharedPattern(n, rows, cols, values)
     B = SharedPattern(n, rows, cols, offset)
-    if domain is None or free:
-        domain = Ball(_radius(B, min(p, q)))
+    if coordinates is not None:
+        domain = Ball(_radius(B, min(p, q), coordinates.error))
+    assert domain is not None
     return Problem(A, B, domain=domain), coordinates
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def _radius(B: SharedPattern, rank: int) -> jax.Array:
+def _radius(B: SharedPattern, rank: int, least: jax.Array) -> jax.Array:
     """B is orthogonal to the family, so ‖z‖ <= ‖M‖_F <= √rank·‖M‖, and ‖M‖ <= ‖B‖ at an optimum.
 
     Twice that leaves room for a basis that rounding has left a little skew.
     """
     entries = jax.lax.stop_gradient(B.values[0])
     largest = jnp.minimum(norm(entries), B.pattern.largest_row_sum(jnp.abs(entries)))
-    return jnp.where(largest > 0, 2 * rank**0.5 * largest, 1)
+    radius = jnp.maximum(2 * rank**0.5 * largest, least)
+    return jnp.where(radius > 0, radius, 1)
 
 
 @jax.jit

@@ -49,7 +49,8 @@ def whiten(A: jax.Array, B: jax.Array) -> tuple[jax.Array, jax.Array, Coordinate
     origin = -dot(dot(lax.stop_gradient(family), target), basis)
     rate = 2 * relative_error(m, A)
     error = rate * (norm(origin * lengths) + norm(target))
-    return family, B + dot(origin, A), Coordinates(origin, basis, rate * gains.max(), error)
+    coordinates = Coordinates(origin, basis, rate * gains.max(), error)
+    return family, *_without_noise(B + dot(origin, A), coordinates)
 
 
 @jax.jit
@@ -67,4 +68,11 @@ def whiten_disjoint(
     origin = -A.total(values * B[places]) * inverse
     rate = 4 * epsilon(B)
     coordinates = Coordinates(origin, inverse, jnp.full((), rate, B.dtype), 2 * rate * norm(B))
-    return values, B.at[places].add(A.spread(origin) * A.values), coordinates
+    return values, *_without_noise(B.at[places].add(A.spread(origin) * A.values), coordinates)
+
+
+def _without_noise(residual: jax.Array, coordinates: Coordinates) -> tuple[jax.Array, Coordinates]:
+    """A residual that is only rounding becomes zero, and its size joins the error."""
+    frozen = lax.stop_gradient(residual)
+    noise = jnp.where(norm(frozen) <= coordinates.error, frozen, 0)
+    return residual - noise, coordinates._replace(error=coordinates.error + norm(noise))

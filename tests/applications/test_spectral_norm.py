@@ -69,6 +69,14 @@ def test_an_optimum_of_zero():
     assert_encloses(min_spectral_norm((A, None), KEY), 0)
 
 
+@pytest.mark.slow
+def test_an_optimum_of_zero_in_float32():
+    A = np.random.default_rng(0).standard_normal((20, 30, 20), np.float32)
+    result = min_spectral_norm((A, A[0] + 2 * A[1]), KEY)
+    assert result.converged and result.lower == 0 and result.upper < 1e-3
+    np.testing.assert_allclose(result.x, [-1, -2] + 18 * [0], atol=1e-5)
+
+
 def test_overlapping_sparse_matrices():
     A, B = family(0)
     A[abs(A) < 0.5] = 0
