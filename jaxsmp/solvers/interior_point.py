@@ -25,7 +25,9 @@ def suits(problem: Problem) -> bool:
     if has_structure(problem, "diagonal") or has_structure(problem, "off_diagonal"):
         return False
     n, m = problem.n, problem.m
-    return n**3 * (4 * m + 130) + 2 * (m * n) ** 2 + 7 * m**3 <= 3e8
+    # The work of a step. For m = 10 the limit falls near n = 90, where the refinement has become
+    # a few times faster on easy problems, though its steps depend on the conditioning.
+    return n**3 * (4 * m + 400) + 2 * (m * n) ** 2 + 7 * m**3 <= 3e8
 
 
 class InteriorState(NamedTuple):
