@@ -1,10 +1,10 @@
 """What the benchmarks share: the public data, timing, limited processes and tables."""
 
+import contextlib
 import importlib.metadata
 import os
 import platform
 import resource
-import signal
 import subprocess
 import sys
 import threading
@@ -52,11 +52,7 @@ def run_limited(
     folder: Path = ROOT,
     until: str | None = None,
 ) -> Finished:
-    """Run a command under limits. It is stopped after the first line that follows `until`."""
-
-    def limit() -> None:
-        if gib is not None:
-            resource.setrlimit(resource.RLIMIT_DATA, (int(gib * 2**30),) * 2)
+    """Run a command under limits, on Linux. It is stopped after the first line that follows `until`."""
 
     began, lines, answered = time.perf_counter(), [], False
     process = subprocess.Popen(
@@ -65,27 +61,36 @@ def run_limited(
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        preexec_fn=limit,
     )
-    alarm = threading.Timer(seconds, os.kill, (process.pid, signal.SIGKILL))
-    alarm.start()
+    if gib is not None:
+        resource.prlimit(process.pid, resource.RLIMIT_DATA, (int(gib * 2**30),) * 2)
+    peaks = [0]
+
+    def watch() -> None:
+        # The peak that `wait` reports would include this process's own memory.
+        with contextlib.suppress(OSError, IndexError):
+            while time.perf_counter() - began < seconds:
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                peaks[0] = int(status.split("VmHWM:")[1].split()[0])
+                time.sleep(0.02)
+            process.kill()
+
+    threading.Thread(target=watch, daemon=True).start()
     assert process.stdout is not None
     for line in process.stdout:
         lines.append(line)
         if until is not None and len(lines) > 1 and until in lines[-2]:
             answered = True
-            os.kill(process.pid, signal.SIGKILL)
+            process.kill()
             break
-    alarm.cancel()
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
+    process.wait()
     elapsed, output, failure = time.perf_counter() - began, "".join(lines), None
     if elapsed >= seconds:
         failure = f"over {seconds:.0f} s"
     elif process.returncode and not answered:
         memory = "alloc" in output.lower() or "memory" in output.lower()
         failure = f"over {gib:g} GiB" if gib and memory else f"exit {process.returncode}"
-    return Finished(elapsed, usage.ru_maxrss / 1024, output, failure)
+    return Finished(elapsed, peaks[0] / 1024, output, failure)
 
 
 def module_command(module: str, *arguments: Any) -> list[str]:

@@ -58,7 +58,23 @@ def _csdp(file: Path, rtol: float, seconds: float) -> Answer | str:
 
 def _sdpa(file: Path, rtol: float, seconds: float) -> Answer | str:
     # In SDPA's order: iterations, gap, start, two limits' worth of defaults, feasibility, formats.
-    settings = [100, rtol, 1e2, 2, -1e15, 1e15, 0.1, 0.2, 0.9, rtol, "%+.15e", "NOPRINT", "NOPRINT"]
+    # Its default start, 100·I, is too small for the paper's family, which it then calls infeasible.
+    start = 1e5 if "paper" in file.name else 1e2
+    settings = [
+        100,
+        rtol,
+        start,
+        2,
+        -1e15,
+        1e15,
+        0.1,
+        0.2,
+        0.9,
+        rtol,
+        "%+.15e",
+        "NOPRINT",
+        "NOPRINT",
+    ]
     lines = "".join(f"{setting} \n" for setting in [*settings, "%+.15e"])
     (file.parent / "param.sdpa").write_text(lines)
     command = ["sdpa", "-ds", file.name, "-o", "sdpa.out", "-p", "param.sdpa", "-numThreads", "2"]

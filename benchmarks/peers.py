@@ -34,7 +34,7 @@ def compare(name: str, peers: list[str], rtol: float, limit: float, race: bool) 
     """All solvers on one problem. In a race, a peer stops once another one has beaten it."""
     standard, reference = standard_form(name), 0.0
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "problem.dat-s"
+        file = Path(folder) / f"{name}.dat-s"
         write_sdpa(file, standard.data)
         for solver in "jaxsmp", *peers:
             answer, error = peer_runners.run(solver, name, file, rtol, limit), float("nan")

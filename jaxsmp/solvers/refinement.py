@@ -7,7 +7,8 @@ Around a centre x_k, the function maximised over ‖U‖_F = 1 is
 The minimum is one projection, and the gradient is 2(M(x)U − θU) with θ = ⟨U, M(x)U⟩. A large σ
 makes x converge in few moves of the centre but makes this function stiff. So σ is steered until
 the errors on both sides, the squared gradient and the proximal term, are of one size. The centre
-moves every few steps, and the L-BFGS memory is kept across the moves.
+moves every few steps, and the L-BFGS memory is kept across the moves. That is fastest on most
+problems, but unsafe on stiff ones, so a long run solves each step ever more exactly.
 """
 
 from typing import NamedTuple
@@ -28,9 +29,9 @@ from jaxsmp.solvers.mirror_prox import MirrorProx
 from jaxsmp.solvers.start import term_size
 
 _PERIOD = 8  # Steps between moves of the centre, at first.
-_SLOWDOWN = 1600  # The period grows by as much again after each so many steps.
+_SLOWDOWN = 500  # After each so many steps, the period grows by as much again.
 _ERROR_RATIO = 3.0  # The squared gradient over the proximal term that σ is steered to.
-_UNSOLVED_RATIO = 10.0  # Above this ratio the centre waits, for up to ten periods.
+_UNSOLVED_RATIO = 10.0  # Above this ratio the centre waits, for up to three more periods.
 _TILT_SHARE = 0.4  # Of the tolerance.
 
 
@@ -123,13 +124,14 @@ class Refinement(FactorSolver):
         ascent, accepted = ascend(state.ascent, value, gradient, noise, fresh)
 
         steps = state.steps + 1
-        period = _PERIOD * (1 + state.moved_at // _SLOWDOWN)
-        due = (state.moved_at + period // 2) // period * period + period
+        care = 1 + state.moved_at // _SLOWDOWN
+        period, strictness = _PERIOD * care, (jnp.minimum(care, 16) ** 2).astype(x.dtype)
+        due = (state.moved_at + _PERIOD // 2) // _PERIOD * _PERIOD + period
         # Errors at the level of rounding say nothing, and must not drive σ anywhere.
         floor = 100 * epsilon(x) ** 2
-        ratio = (ascent.energy / scale**2 + _ERROR_RATIO * floor) / (distance + floor)
+        ratio = (strictness * ascent.energy / scale**2 + _ERROR_RATIO * floor) / (distance + floor)
         ratio /= state.growth
-        ready = (ratio < _UNSOLVED_RATIO) | (steps >= due + 9 * period)
+        ready = (ratio < _UNSOLVED_RATIO) | (steps >= due + 3 * period)
         move = accepted & (steps >= due) & ready
         change = jnp.clip((_ERROR_RATIO / ratio) ** 0.15, 0.5, 2)
         balance = jnp.clip(
