@@ -48,17 +48,17 @@ class Cell(NamedTuple):
     epsilon: float = EPSILON
 
     def problem(self, seed: int) -> jaxsmp.Problem:
-        """The instance for this seed, with the paper's number of nonzeros."""
+        """The instance for this seed. All seeds share one pattern, and so one compilation."""
         n = self.n
         pairs = round(NONZEROS.get(n, n * n / 10) * (n + 1) / (2 * n))
-        problem = paper.random_family(seed, n, pairs=pairs)
-        if self.entries == "normal":
-            return problem
-        A: Any = problem.A
-        low = 0 if self.entries == "uniform" else -1
-        values = np.random.default_rng(seed).uniform(low, 1, A.values.shape)
-        values *= np.arange(1, A.m + 1)[:, None] ** 1.5
-        rows, cols = A.pattern.rows, A.pattern.cols
+        first: Any = paper.random_family(0, n, pairs=pairs).A
+        drawn: Any = paper.random_family(seed, n, pairs=pairs).A
+        values = drawn.values
+        if self.entries != "normal":
+            low = 0 if self.entries == "uniform" else -1
+            values = np.random.default_rng(seed).uniform(low, 1, values.shape)
+            values *= np.arange(1, drawn.m + 1)[:, None] ** 1.5
+        rows, cols = first.pattern.rows, first.pattern.cols
         return jaxsmp.Problem(jaxsmp.operators.SharedPattern(n, rows, cols, values))
 
     def solver(self, problem: jaxsmp.Problem) -> Solver:

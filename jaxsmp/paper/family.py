@@ -22,10 +22,9 @@ def random_family(
     """Minimise λ_max(Σ x_j A_j) over the unit simplex, with A_j = j^growth · C_j (section 5).
 
     The C_j are symmetric (n, n) matrices with one sparsity pattern, which holds each symmetric
-    pair with probability `density`. Giving their number as `pairs` instead makes all seeds share
-    one compilation. The paper does not name the law of the entries; here they are standard
-    normal. The data comes from NumPy's generator, so a seed gives the same problem on every
-    backend. `dtype` defaults to JAX's default floating-point type.
+    pair with probability `density`, or exactly `pairs` of them. The paper does not name the law
+    of the entries; here they are standard normal. The data comes from NumPy's generator, so a
+    seed gives the same problem on every backend. `dtype` defaults to JAX's floating-point type.
     """
     n, m = as_size("n", n), as_size("m", m)
     if not 0 < density <= 1:

@@ -18,7 +18,8 @@ SOLVERS = {
     "auto": (jaxsmp.Auto(), 1e-5),
     "sketch": (jaxsmp.MirrorProx(), 1e-3),
     "exact": (jaxsmp.ExactMirrorProx(), 1e-2),
-    "random": (jaxsmp.StochasticMirrorProx(), 3e-2),
+    # With one sample and a constant step, noise holds the gap on the user's ball at 0.04.
+    "random": (jaxsmp.StochasticMirrorProx(4), 3e-2),
     "descent": (jaxsmp.MirrorDescent(), 3e-2),
 }
 
