@@ -52,7 +52,7 @@ def run_limited(
     folder: Path = ROOT,
     until: str | None = None,
 ) -> Finished:
-    """Run a command under limits, on Linux. It is stopped after the first line that follows `until`."""
+    """Run a command under limits, on Linux, and stop it one line after it prints `until`."""
 
     began, lines, answered = time.perf_counter(), [], False
     process = subprocess.Popen(

@@ -53,7 +53,7 @@ class _Model(NamedTuple):
 
 
 def _trace(data: SDP, weights: np.ndarray | None, bound: float | None) -> float:
-    if bound is not None and not 0 < float(as_real("trace_bound", bound)):
+    if bound is not None and float(as_real("trace_bound", bound)) <= 0:
         raise ValueError(f"trace_bound must be positive, but is {bound}.")
     if weights is None:
         if bound is None:

@@ -40,8 +40,22 @@ def new_ascent(size: int, memory: int, step_size: jax.Array) -> Ascent:
         return jnp.zeros(shape, step_size.dtype)
 
     k, zero = memory, zeros()
-    tables = zeros(2 * k, size), zeros(size), zeros(size), zeros(2 * k), zeros(k, k), zeros(k)
-    return Ascent(*tables, zeros(k, k), jnp.int32(0), step_size, *[zero] * 4, zero + 1)
+    return Ascent(
+        pairs=zeros(2 * k, size),
+        move=zeros(size),
+        gradient=zeros(size),
+        products=zeros(2 * k),
+        inverse=zeros(k, k),
+        curvatures=zeros(k),
+        gram=zeros(k, k),
+        slot=jnp.int32(0),
+        step_size=step_size,
+        energy=zero,
+        slope=zero,
+        base_value=zero,
+        base_slope=zero,
+        reach=zero + 1,
+    )
 
 
 def ascend(

@@ -1,12 +1,14 @@
 """The power method. It underestimates, so it sizes and screens, and never certifies."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp.linalg.basics import Product, inner, norm, normalise, positive
 
-Carry = tuple[jax.Array, ...]
+Carry = Any  # A tuple of arrays.
 
 
 def spectral_norm(

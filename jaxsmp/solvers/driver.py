@@ -4,6 +4,7 @@ Between slices Python can draw progress, answer Ctrl-C, and switch to a costlier
 stall. A slice ends at a check and all state is carried over, so the slicing changes no result.
 """
 
+import sys
 import time
 from typing import Any
 
@@ -80,7 +81,7 @@ def _run_watched(
     steps, stride = solver.steps_in_init(), 1e8 / work
     try:
         while True:
-            began, pause_at = time.perf_counter(), np.int32(min(steps + 1 + stride, _NEVER))
+            began, pause_at = time.perf_counter(), np.int32(min(steps + 1 + stride, 2**30))
             state, carried = advance_in_place(
                 problem, solver, state, carried, tolerance, point, pause_at, quiet
             )
@@ -102,7 +103,7 @@ def _run_watched(
                 return solution
     except KeyboardInterrupt:
         if options.progress:
-            draw_progress(*progress_figures(carried.record)[:-1], True)
+            print(file=sys.stderr)
         raise Interrupted(carried.record.solution) from None
 
 

@@ -62,7 +62,7 @@ class MirrorProx(FactorSolver):
         step_size = _STEP_TIMES_WIDTH / width
         stiffness = state.metric * (state.metric / (state.balance * width))
 
-        def prox_step(query: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], tuple]:
+        def prox_step(query: tuple, _: None) -> tuple[tuple, tuple]:
             """The move from (x, U) along the operator at the query point."""
             query_x, query_factor, far_vector = query
             new_x = problem.prox(x - problem.gradient(query_factor) / stiffness, stiffness)
