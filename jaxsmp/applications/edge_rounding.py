@@ -8,11 +8,14 @@ from jax import lax
 
 from jaxsmp._pytree import select
 from jaxsmp.certificate.upper import upper_bound
-from jaxsmp.linalg.basics import epsilon
+from jaxsmp.linalg.basics import epsilon, generic_vector
+from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
 from jaxsmp.scales import Scales, measure
 
-_TRIALS = 32
+_DRAWS = 32
+_SWAPS = 64
+_POWER_STEPS = 200
 _ACCURACY = 1e-4  # Of the connectivity of a choice, relative to that of the relaxation.
 
 
@@ -32,25 +35,37 @@ def round_edges(
     `floor` is a lower bound on the optimum. The first choice follows x alone, and the last are
     Pareto samples, which hold edge e with a probability near x_e (Rosén, 1997). Each takes the
     edges of a spanning forest first, as a choice that leaves the graph in pieces is worthless.
+    Then chosen edges are tried against the one that the Fiedler vector of the rest asks for.
     """
     scales, eps, fixed = measure(problem), epsilon(x), len(edges.rows) - len(x)
     odds = jax.scipy.special.logit(jnp.clip(x, eps, 1 - eps))
     usable = edges.exists[fixed:]
 
-    def attempt(trial: jax.Array, best: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        draw_key, bound_key = jax.random.split(jax.random.fold_in(key, trial))
-        spread = jnp.minimum(2 * trial / _TRIALS, 1).astype(x.dtype)
-        priority = odds + spread * jax.random.logistic(draw_key, x.shape, x.dtype)
+    def drawn(trial: jax.Array, key: jax.Array) -> jax.Array:
+        spread = jnp.minimum(2 * trial / _DRAWS, 1).astype(x.dtype)
+        priority = odds + spread * jax.random.logistic(key, x.shape, x.dtype)
         order = jnp.argsort(jnp.where(usable, -priority, jnp.inf))
         ranked = jnp.concatenate([jnp.arange(fixed), fixed + order])
         in_forest = spanning_forest(n, Edges(*(part[ranked] for part in edges)))[fixed:]
-        chosen = jnp.zeros(len(x), bool).at[order[jnp.argsort(~in_forest)[:k]]].set(True)
+        return jnp.zeros(len(x), bool).at[order[jnp.argsort(~in_forest)[:k]]].set(True)
+
+    def swapped(chosen: jax.Array, key: jax.Array) -> jax.Array:
+        rest = chosen.at[jnp.argmax(chosen + jax.random.uniform(key, x.shape) / 2)].set(False)
+        product = problem.matrix(rest.astype(x.dtype)).__matmul__
+        _, fiedler = top_eigenpair(product, generic_vector(problem.n, x.dtype), 0.0, _POWER_STEPS)
+        slopes = jnp.where(usable & ~chosen, problem.gradient(fiedler), jnp.inf)
+        return jnp.where(jnp.isfinite(slopes.min()), rest.at[slopes.argmin()].set(True), chosen)
+
+    def attempt(trial: jax.Array, best: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        draw_key, bound_key = jax.random.split(jax.random.fold_in(key, trial))
+        chosen = lax.cond(
+            trial < _DRAWS, lambda: drawn(trial, draw_key), lambda: swapped(best[0], draw_key)
+        )
         value = _objective(problem, scales, chosen.astype(x.dtype), floor, best[1], bound_key)
         return select((value < best[1]) | (trial == 0), (chosen, value), best)
 
-    return lax.fori_loop(
-        0, _TRIALS, attempt, (jnp.zeros(len(x), bool), jnp.full_like(floor, jnp.inf))
-    )
+    first = jnp.zeros(len(x), bool), jnp.full_like(floor, jnp.inf)
+    return lax.fori_loop(0, _DRAWS + _SWAPS, attempt, first)
 
 
 def _objective(
