@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxsmp.linalg.basics import dot, inner, normalise, positive
+from jaxsmp.linalg.basics import dot, epsilon, inner, normalise, positive
 from jaxsmp.linalg.factorise import cholesky, triangular_inverse
 from jaxsmp.linalg.squaring import squaring_bound
 from jaxsmp.problem import Problem
@@ -68,6 +68,9 @@ def predict_and_correct(
     product = dot(paired.T, paired)  # Rᵀ·S·R, which is μI on the central path.
     gap = jnp.trace(product) + inner(slacks, multipliers)
 
+    # Aiming below the rounding in S would freeze the dual residual at that of a wild step.
+    least_mu = 2 * epsilon(x) * (jnp.abs(point.level) + inner(root, root) / n)
+
     costs, curvature = jax.jvp(jax.grad(problem.cost), (x,), (frame.lengths,))
     rows = congruent(family, factor, whiten.T, scale).reshape(m, -1)
     last = -dot(whiten, factor).T.ravel()
@@ -105,6 +108,7 @@ def predict_and_correct(
         reached += inner(slacks + forward * opened, multipliers + backward * gained)
         power = jnp.maximum(3 * sizes.min() ** 2, 1)
         mu = jnp.clip(reached / gap, 0.01, 1) ** power * gap / (n + slacks.size)
+        mu = jnp.maximum(mu, least_mu)
         second = dot(turn, dual)
         dual_target = mu * dot(bridge, bridge.T) + (second + second.T) / 2
         return _Move(primal, dual, gained, sizes, dual_target, (mu - opened * gained) / slacks)

@@ -157,9 +157,9 @@ def test_float32_gradients_with_x64_on():
 def test_an_eager_gradient_solves_on_concrete_values_and_skips_the_linear_solve(monkeypatch):
     seen, run = [], rules.run
 
-    def watched(problem, *others):
+    def watched(problem, *others, **options):
         seen.extend(jax.tree.leaves(problem))
-        return run(problem, *others)
+        return run(problem, *others, **options)
 
     def value(*parts):
         return jaxsmp.solve(Problem(*parts), KEY).value
