@@ -108,6 +108,8 @@ def measure(n: int, count: int, limit: float) -> list[dict[str, Any]]:
     exact = [reference(A, B, c, w) for A, B, c in zip(*data, strict=True)]
     rows = []
     for name in NEEDS:
+        if name == PER_CORE and n > 20:
+            continue  # It is meant for large batches of small problems.
         report = _isolated(name, n, count, limit)
         scores = {"note": report} if isinstance(report, str) else _scores(report, data, exact)
         rows.append({"n": n, "batch": count, "layer": name, **scores})
