@@ -34,12 +34,13 @@ not_run() {
     exit 0
 }
 
-# core_tests NAME: runs the tests listed in core_tests.txt in the environment $WORK/NAME.
+# core_tests NAME: runs the tests listed in core_tests.txt in the environment $WORK/NAME,
+# with the compiler optimising as it does for users.
 core_tests() {
     local tests
     mapfile -t tests < <(grep -v '^#' .ci/core_tests.txt)
     "$WORK/$1/bin/python" -V
     "$WORK/$1/bin/pip" freeze | grep -E '^(jax|jaxlib|numpy|scipy|optax)=='
-    "$WORK/$1/bin/pytest" -q -n 2 "${tests[@]}"
+    XLA_FLAGS="" "$WORK/$1/bin/pytest" -q -n 2 "${tests[@]}"
     rm -rf "${WORK:?}/$1"
 }

@@ -1,13 +1,21 @@
 """Settings shared by all tests: float64 available, strict promotion, quick compilation."""
 
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 # Threaded LAPACK spins while it waits, which is ruinous when test workers share the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import jax
-import pytest
+# Nearly all of the suite's time is compilation, which these flags cut threefold. Later releases
+# of jaxlib drop the second. Set XLA_FLAGS to an empty string to test fully optimised code.
+QUICK = "--xla_backend_optimization_level=0"
+if tuple(map(int, version("jaxlib").split(".")[:2])) <= (0, 10):
+    QUICK += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", QUICK)
+
+import jax  # noqa: E402
+import pytest  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
