@@ -57,7 +57,7 @@ def test_entropy_step():
         assert_right(run, Simplex(2), point, direction, np.exp(rng.standard_normal(M)))
 
 
-@pytest.mark.parametrize("p", [1, 1.25, pytest.param(1.75, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("p", [1, *(pytest.param(p, marks=pytest.mark.slow) for p in (1.25, 1.75))])
 def test_schatten_projection_at_tied_and_zero_singular_values(p):
     rng, run = np.random.default_rng(2), derivatives(weighted)
     domain = SchattenBall((3, 4), 1.5, p)
