@@ -101,7 +101,7 @@ DOMAINS = {
     "ball": (lambda t: Ball(0.3 + t), lambda x, t: [cp.norm(x) <= 0.3 + t]),
     "wide ball": (lambda t: Ball(30 + t), lambda x, t: [cp.norm(x) <= 30 + t]),
     "1-ball": (lambda t: Ball(0.4 + t, 1), lambda x, t: [cp.norm1(x) <= 0.4 + t]),
-    "inf-ball": (lambda t: Ball(0.1 + t, np.inf), lambda x, t: [cp.abs(x) <= 0.1 + t]),
+    "1.5-ball": (lambda t: Ball(0.3 + t, 1.5), lambda x, t: [cp.norm(x, 1.5) <= 0.3 + t]),
     "reals": (lambda t: Reals(), lambda x, t: []),
 }
 
