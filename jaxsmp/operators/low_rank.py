@@ -30,6 +30,9 @@ class _OuterProducts:
     def diagonal(self) -> jax.Array:
         return dot(self.weights, self.vectors**2)
 
+    def dense(self) -> jax.Array:
+        return self.multiply(self.vectors.T, self.weights[:, None] * self.vectors)
+
     def entries(self, rows: jax.Array, cols: jax.Array) -> jax.Array:
         return dot(self.weights, self.vectors[:, rows] * self.vectors[:, cols])
 

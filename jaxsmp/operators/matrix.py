@@ -20,6 +20,9 @@ class Term(Protocol):
     def entries(self, rows: jax.Array, cols: jax.Array) -> jax.Array:
         """The entries at these positions."""
 
+    def dense(self) -> jax.Array:
+        """The (n, n) array."""
+
 
 def entries_by_products(
     term: Term, n: int, rows: jax.Array, cols: jax.Array, dtype: Any
@@ -83,7 +86,5 @@ class Matrix:
         parts = [] if self.full is None else [self.full]
         if self.diag is not None:
             parts.append(jnp.diag(self.diag))
-        if self.terms:
-            identity = jnp.eye(self.n, dtype=self.diagonal().dtype)
-            parts += [term @ identity for term in self.terms]
+        parts += [term.dense() for term in self.terms]
         return sum(parts[1:], parts[0])

@@ -28,6 +28,9 @@ class _Applied:
     def diagonal(self) -> jax.Array:
         return jnp.zeros(self.operator.n, self.x.dtype)
 
+    def dense(self) -> jax.Array:
+        return self @ jnp.eye(self.operator.n, dtype=self.x.dtype)
+
     def entries(self, rows: jax.Array, cols: jax.Array) -> jax.Array:
         return entries_by_products(self, self.operator.n, rows, cols, self.x.dtype)
 

@@ -53,6 +53,12 @@ class PaddedRows:
     def diagonal(self) -> jax.Array:
         return jnp.zeros(self.columns.shape[1], self.values.dtype)
 
+    def dense(self) -> jax.Array:
+        n = self.columns.shape[1]
+        full = jnp.zeros((n, n), self.values.dtype)
+        full = full.at[jnp.arange(n)[None], self.columns].add(self.values)
+        return full.at[self.spill_rows[None], self.spill_columns].add(self.spill_values)
+
     def entries(self, rows: jax.Array, cols: jax.Array) -> jax.Array:
         if self.spill_rows.size:
             return entries_by_products(self, self.columns.shape[1], rows, cols, self.values.dtype)

@@ -57,7 +57,7 @@ class Pattern:
         if self.is_diagonal:
             squares = sum_last(factor**2)
             return squares if self.is_main_diagonal else take(squares, self.rows)
-        if self.full is not None:
+        if self.full is not None or 2 * factor.shape[1] >= self.n:
             entries = take(dot(factor, factor.T).ravel(), self.rows * self.n + self.cols)
         else:
             entries = sum_last(take(factor, self.rows) * take(factor, self.cols))

@@ -40,7 +40,7 @@ def test_a_guessed_code_page_is_told_and_can_be_named(file):
     [
         (b"", "empty"),
         (b" \n\n", "empty"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "truncated"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "truncated"),
         ("1 2\n".encode("utf-16")[:-1], "truncated"),
         (b"1 2\n2 3\n" + bytes(40), "binary"),
         (b"PK\x03\x04[Content_Types].xml", "spreadsheet"),
@@ -52,7 +52,7 @@ def test_what_is_not_text_is_refused(file, data, cause):
 
 def test_the_size_limit_applies_after_decompression(file, monkeypatch):
     monkeypatch.setattr(errors, "MAX_BYTES", 1000)
-    assert_refused(read_lines, file(gzip.compress(b"1 2\n" * 999)), None, "limit")
+    assert_refused(read_lines, file(gzip.compress(b"1 2\n" * 999, mtime=0)), None, "limit")
 
 
 def test_a_failed_write_leaves_the_old_file(file):
