@@ -1,6 +1,6 @@
 """Minimise the largest eigenvalue of an affine family of symmetric matrices, with both bounds."""
 
-from jaxsmp import applications, operators, paper, vi
+from jaxsmp import applications, io, operators, paper, vi
 from jaxsmp._version import __version__
 from jaxsmp.api import solve
 from jaxsmp.autodiff import check_backward, lambda_max, soft_lambda_max
@@ -34,6 +34,7 @@ __all__ = [
     "__version__",
     "applications",
     "check_backward",
+    "io",
     "lambda_max",
     "operators",
     "paper",

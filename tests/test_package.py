@@ -21,7 +21,7 @@ LAYERS = [
     "_arrays",
     "domains operators graph sdp solution",
     "problem io",
-    "certificate scales",
+    "certificate",
     "solvers",
     "autodiff vi",
     "api",
@@ -30,8 +30,6 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-# The scales hold the structure that the certificate detects, and its bounds read the scales.
-ONE_PART = {"certificate", "scales"}
 
 IMPORT_EVERYTHING = """
 import importlib, json, os, pkgutil, sys
@@ -119,8 +117,7 @@ def test_imports_point_down_the_layers(graph):
     for module, targets in graph.items():
         for target in targets:
             upper, lower = module.split(".")[1], target.split(".")[1]
-            together = upper == lower or {upper, lower} == ONE_PART
-            assert together or level[lower] < level[upper], f"{module} imports {target}"
+            assert upper == lower or level[lower] < level[upper], f"{module} imports {target}"
 
 
 def test_imports_form_no_cycle(graph):

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp._pytree import select
+from jaxsmp.certificate.scales import Scales, measure
 from jaxsmp.certificate.upper import upper_bound
 from jaxsmp.linalg.basics import epsilon, generic_vector
 from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
-from jaxsmp.scales import Scales, measure
 
 _DRAWS = 32
 _SWAPS = 64

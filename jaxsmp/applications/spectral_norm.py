@@ -15,11 +15,11 @@ from jaxsmp.api import solve
 from jaxsmp.applications.rectangular import Rectangular, as_rectangular
 from jaxsmp.applications.result import Result, enclose, magnitude, solve_into
 from jaxsmp.applications.whitening import Coordinates, whiten, whiten_disjoint
+from jaxsmp.certificate.scales import measure
 from jaxsmp.domains import Ball, Domain, Reals
 from jaxsmp.linalg.basics import epsilon, inner, norm, positive
 from jaxsmp.operators import Operator, SharedPattern, Sparse
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solution import Solution, Status
 
 _DEFAULT_RTOL = inspect.signature(solve).parameters["rtol"].default

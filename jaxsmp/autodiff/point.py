@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxsmp.certificate.scales import measure
 from jaxsmp.linalg.basics import dot, inner, norm
 from jaxsmp.operators import Dense
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solution import Solution, Status
 
 

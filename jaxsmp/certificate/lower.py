@@ -7,12 +7,12 @@ import jax.numpy as jnp
 
 from jaxsmp.certificate.fixed_diagonal import has_structure, is_constrained
 from jaxsmp.certificate.moments import Moments, moments_of, unit_factor
+from jaxsmp.certificate.scales import Scales
 from jaxsmp.certificate.zero_entries import zero_entries_bound
 from jaxsmp.linalg.basics import epsilon, inner, largest
 from jaxsmp.linalg.dense_bounds import factorisation_error
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.problem import Problem
-from jaxsmp.scales import Scales
 
 
 class Lower(NamedTuple):

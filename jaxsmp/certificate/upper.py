@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
 from jaxsmp.certificate.fixed_diagonal import is_constrained
+from jaxsmp.certificate.scales import Scales
 from jaxsmp.linalg.basics import careful_sum, epsilon, inner, largest, positive
 from jaxsmp.linalg.dense_bounds import cholesky_bound, eigenvalue_bound, factorisation_error
 from jaxsmp.linalg.factorise import eigvalsh
 from jaxsmp.linalg.lanczos import lanczos_bound
 from jaxsmp.problem import Problem
-from jaxsmp.scales import Scales
 
 EIGENVALUES_UP_TO = 128
 CHOLESKY_UP_TO = 300

@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp.certificate.moments import Moments
+from jaxsmp.certificate.scales import Scales
 from jaxsmp.linalg.basics import epsilon, inner, sum_last
 from jaxsmp.operators import Sparse
 from jaxsmp.operators.rounding import relative_error
 from jaxsmp.problem import Problem
-from jaxsmp.scales import Scales
 
 
 def zero_entries_bound(

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jaxsmp._arrays import as_real
 from jaxsmp._pytree import assign, is_concrete, pytree
 from jaxsmp.certificate.lower import lower_bound
+from jaxsmp.certificate.scales import measure
 from jaxsmp.domains.setups.base import DomainSetup, Mirrored
 from jaxsmp.linalg.basics import normalise, positive
 from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Solver
 from jaxsmp.solvers.constants import Constants, measure_constants, step_size

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsmp.certificate.scales import measure
 from jaxsmp.domains.base import Polyhedron
 from jaxsmp.linalg.basics import dot, epsilon, inner, norm, normalise, positive
 from jaxsmp.linalg.factorise import cholesky, eigvalsh
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.start import usable_point
 

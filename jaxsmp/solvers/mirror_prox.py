@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp._pytree import pytree
+from jaxsmp.certificate.scales import measure
 from jaxsmp.linalg.basics import epsilon, inner, normalise, positive, sum_last
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate
 from jaxsmp.solvers.factor_solver import FactorSolver

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import replace, select
+from jaxsmp.certificate.scales import Scales, measure
 from jaxsmp.linalg.basics import generic_vector, normalise
 from jaxsmp.problem import Problem
-from jaxsmp.scales import Scales, measure
 from jaxsmp.solution import History, Solution, Status
 from jaxsmp.solvers.base import Candidate
 

@@ -17,11 +17,11 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree, replace, static
+from jaxsmp.certificate.scales import measure
 from jaxsmp.linalg.basics import epsilon, inner, positive
 from jaxsmp.linalg.entropy import factor_entropy
 from jaxsmp.linalg.lbfgs import Ascent, ascend, new_ascent
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Feedback, Plan, Solver
 from jaxsmp.solvers.factor_solver import FactorSolver

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree
 from jaxsmp.certificate.fixed_diagonal import FixedDiagonal
+from jaxsmp.certificate.scales import measure
 from jaxsmp.linalg.basics import epsilon, inner, largest, positive, sum_last
 from jaxsmp.linalg.lbfgs import Ascent, ascend, new_ascent
 from jaxsmp.problem import Problem
-from jaxsmp.scales import measure
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Feedback
 from jaxsmp.solvers.factor_solver import FactorSolver

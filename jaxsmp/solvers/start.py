@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxsmp.certificate.scales import Scales
 from jaxsmp.linalg.basics import dot, generic_vector, largest, norm, normalise, positive, sum_last
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.linalg.power import spectral_norm
 from jaxsmp.problem import Problem
-from jaxsmp.scales import Scales
 from jaxsmp.solution import Solution
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from examples import train_costs
+from docs.examples import train_costs
 
 
 def test_optax_with_warm_starts_recovers_the_costs():
@@ -15,7 +15,7 @@ def test_optax_with_warm_starts_recovers_the_costs():
 @pytest.mark.slow
 def test_an_equinox_module_recovers_the_weights():
     pytest.importorskip("equinox")
-    from examples import train_module
+    from docs.examples import train_module
 
     planted, model = train_module.train()
     np.testing.assert_allclose(model.costs.weight, planted.costs.weight, atol=5e-3)

@@ -7,9 +7,9 @@ import pytest
 import jaxsmp
 from jaxsmp import Auto, Problem, Reals, Status, solve
 from jaxsmp.certificate.lower import lower_bound
+from jaxsmp.certificate.scales import measure
 from jaxsmp.certificate.upper import upper_bound
 from jaxsmp.operators import LowRank, SharedPattern, Sparse
-from jaxsmp.scales import measure
 from jaxsmp.solvers import factor_solver
 
 KEY = jax.random.key(0)
