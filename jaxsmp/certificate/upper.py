@@ -78,7 +78,9 @@ def upper_bound(
             # Rounding in the recurrence acts like that in the products, a few times over.
             error = 2 * rounding
             slack = _slack(target - floor - allowance - error, size)
-            bound, estimate = lanczos_bound(matrix.__matmul__, n, key, floor - cost, slack, size)
+            bound, estimate = lanczos_bound(
+                matrix.__matmul__, matrix.diagonal(), key, floor - cost, slack, size
+            )
             bound += error
     value = bound + cost + allowance
     # Where M(x) = 0 nothing rounds, but the size of the data still says what "zero" means.

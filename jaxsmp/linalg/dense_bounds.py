@@ -4,10 +4,10 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
-from jaxsmp.linalg.basics import epsilon, largest, positive
+from jaxsmp.linalg.basics import epsilon, largest
 from jaxsmp.linalg.factorise import cholesky, eigvalsh
+from jaxsmp.linalg.levels import first_proved_level
 
 
 def factorisation_error(n: int, size: jax.Array) -> jax.Array:
@@ -26,25 +26,12 @@ def eigenvalue_bound(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
 def cholesky_bound(
     matrix: jax.Array, floor: jax.Array, slack: jax.Array, size: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """An upper bound t on λ_max, shown by a Cholesky factor of tI − M, and an estimate.
-
-    The arguments are those of `lanczos_bound`. The excess of t over `floor` starts at `slack`
-    and triples until the factor exists.
-    """
+    """An upper bound t on λ_max, shown by a Cholesky factor of tI − M; see `first_proved_level`."""
     n = len(matrix)
-    identity = jnp.eye(n, dtype=matrix.dtype)
-    first = positive(jnp.maximum(slack, epsilon(size) * size))
 
-    def failed(carry: tuple[jax.Array, jax.Array]) -> jax.Array:
-        excess, proved = carry
-        return ~proved & (excess < 1e3 * (size + first))
+    def proves(level: jax.Array, _: jax.Array) -> jax.Array:
+        return jnp.isfinite(cholesky(level * jnp.eye(n, dtype=matrix.dtype) - matrix)[-1, -1])
 
-    def attempt(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        excess = jnp.where(carry[0] == 0, first, 3 * carry[0])
-        factor = cholesky((floor + excess) * identity - matrix)
-        return excess, jnp.isfinite(factor[-1, -1])
-
-    excess, proved = lax.while_loop(failed, attempt, (jnp.zeros_like(first), jnp.asarray(False)))
-    level = floor + excess
-    bound = level + factorisation_error(n, jnp.abs(level) + largest(jnp.abs(jnp.diagonal(matrix))))
-    return jnp.where(proved, bound, jnp.inf), jnp.where(excess > first, level - excess / 2, floor)
+    level, estimate = first_proved_level(proves, floor, slack, size)
+    entries = jnp.abs(level) + largest(jnp.abs(jnp.diagonal(matrix)))
+    return level + factorisation_error(n, entries), estimate

@@ -1,8 +1,8 @@
-"""A probabilistic upper bound on the largest eigenvalue, from products alone.
+"""A probabilistic proof that a matrix is negative definite, from products alone.
 
 The Lanczos vectors are q_k = p_k(M)·q_0 with ‖q_k‖ ≤ 1, so |p_k(λ_max)| ≤ 1/|γ|, where γ is the
-part of the random q_0 along a top eigenvector. Beyond its largest root p_k rises. If p_1(t) to
-p_k(t) are positive, t lies there, and then a large p_k(t) proves λ_max ≤ t unless γ is tiny (van
+part of the random q_0 in the top eigenspace. Beyond its largest root p_k rises. If p_1(0) to
+p_k(0) are positive, 0 lies there, and then a large p_k(0) proves λ_max ≤ 0 unless γ is tiny (van
 Dorsselaer, Hochstenbach and van der Vorst, SIAM J. Matrix Anal. Appl. 22, 2000). The argument
 uses the three-term recurrence and not orthogonality, so no basis is stored.
 
@@ -15,16 +15,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
-from jaxsmp.linalg.basics import Product, epsilon, inner, normalise
+from jaxsmp.linalg.basics import Product, epsilon, inner, normalise, positive, sum_last
+from jaxsmp.linalg.levels import first_proved_level
 
-FAILURE_PROBABILITY = 1e-10
-"""The chance that one call returns a false bound."""
+FAILURE_PROBABILITY = 1e-12
+"""The chance of a false proof, for each level that is tried."""
 
 _COLUMNS = 4
-_LEVELS = 32
 _MAX_STEPS = 100_000
 
 
@@ -33,47 +32,65 @@ class _Recurrence(NamedTuple):
     vectors: jax.Array  # (n, columns)
     last_vectors: jax.Array
     coupling: jax.Array
-    values: jax.Array  # (levels,): p_k at each level, held once it decides the level
-    last_values: jax.Array
+    value: jax.Array  # p_k(0)
+    last_value: jax.Array
+    size: jax.Array  # The largest coupling so far: about a quarter of the spectral width.
+
+
+def _proves_negative(product: Product, start: jax.Array, resolution: jax.Array) -> jax.Array:
+    """Whether λ_max ≤ 0 is shown, for ‖M‖ ≲ 1. It may give up if λ_max > −resolution."""
+    # With four columns γ² has the Beta(2, 2n − 2) law, so P(γ² < ε) <= 2(nε)².
+    proof = math.sqrt(len(start) / math.sqrt(FAILURE_PROBABILITY / 2))
+
+    def undecided(state: _Recurrence) -> jax.Array:
+        # At worst, p_k(0) grows like a Chebyshev polynomial at that distance from the spectrum.
+        enough = 10 + math.log(4 * proof) * jnp.sqrt(state.size / resolution)
+        return (
+            (state.value > 0) & (state.value < proof) & (state.steps < jnp.fmin(enough, _MAX_STEPS))
+        )
+
+    def step(state: _Recurrence) -> _Recurrence:
+        image = product(state.vectors) - state.coupling * state.last_vectors
+        centre = inner(state.vectors, image)
+        image -= centre * state.vectors
+        # A larger divisor keeps ‖q‖ ≤ 1, so the recurrence goes on through a breakdown.
+        coupling = jnp.maximum(jnp.sqrt(inner(image, image)), epsilon(start) ** 2)
+        value = -(centre * state.value + state.coupling * state.last_value) / coupling
+        size = jnp.maximum(state.size, coupling)
+        return _Recurrence(
+            state.steps + 1, image / coupling, state.vectors, coupling, value, state.value, size
+        )
+
+    zero = jnp.zeros_like(resolution)
+    state = _Recurrence(jnp.int32(0), start, 0 * start, zero, zero + 1, zero, zero)
+    return lax.while_loop(undecided, step, state).value >= proof
 
 
 def lanczos_bound(
-    product: Product, n: int, key: jax.Array, floor: jax.Array, slack: jax.Array, size: jax.Array
+    product: Product,
+    diagonal: jax.Array,
+    key: jax.Array,
+    floor: jax.Array,
+    slack: jax.Array,
+    size: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
-    """An upper bound on λ_max, and an estimate of it.
+    """An upper bound on λ_max and an estimate of it; see `first_proved_level`.
 
-    `floor` is a guess at λ_max from below and `size` is about ‖M‖ or more. The bound is
-    `floor + slack` if that is one. Otherwise its excess over `floor` is within a small factor of
-    the least possible. It is infinite if nothing could be shown.
+    `diagonal` is that of M, or any stand-in: it affects only the speed.
     """
-    dtype = floor.dtype
-    least = jnp.maximum(slack / size, epsilon(dtype))
-    levels = least * (8 / least) ** np.linspace(0, 1, _LEVELS, dtype=dtype)
-    # With four columns γ² has the Beta(2, 2n − 2) law, so P(γ² < ε) <= 2(nε)².
-    proof = math.sqrt(n / math.sqrt(FAILURE_PROBABILITY / 2))
+    n = len(diagonal)
+    start = normalise(jax.random.normal(key, (n, _COLUMNS), floor.dtype))
 
-    def bracket(state: _Recurrence) -> tuple[jax.Array, jax.Array]:
-        refuted = jnp.max(jnp.where(state.values <= 0, levels, 0))
-        return refuted, jnp.min(jnp.where(state.values >= proof, levels, jnp.inf))
+    def proves(level: jax.Array, excess: jax.Array) -> jax.Array:
+        # A congruence keeps definiteness. This one damps the hubs of a graph, whose large
+        # diagonal entries would otherwise widen the spectrum and lengthen the recurrence.
+        depths = jnp.maximum(level - diagonal, 0) / size
+        damping = lax.rsqrt(jnp.maximum(depths / positive(sum_last(depths) / n), 1))[:, None]
 
-    def undecided(state: _Recurrence) -> jax.Array:
-        refuted, proved = bracket(state)
-        open_levels = ((levels > refuted) & (levels < proved)).any()
-        going = (state.steps < _MAX_STEPS) & jnp.isfinite(state.coupling)
-        return open_levels & (proved > 2 * refuted) & going
+        def scaled(block: jax.Array) -> jax.Array:
+            block = damping * block
+            return (product(block) - level * block) * (damping / size)
 
-    def step(state: _Recurrence) -> _Recurrence:
-        vectors, values = state.vectors, state.values
-        image = (product(vectors) - floor * vectors) / size - state.coupling * state.last_vectors
-        centre = inner(vectors, image)
-        image -= centre * vectors
-        # A larger divisor keeps ‖q‖ ≤ 1, so the recurrence goes on through a breakdown.
-        coupling = jnp.maximum(jnp.sqrt(inner(image, image)), epsilon(dtype))
-        following = ((levels - centre) * values - state.coupling * state.last_values) / coupling
-        following = jnp.where((values <= 0) | (values >= proof), values, following)
-        return _Recurrence(state.steps + 1, image / coupling, vectors, coupling, following, values)
+        return _proves_negative(scaled, start, excess / (8 * size))
 
-    start, ones = normalise(jax.random.normal(key, (n, _COLUMNS), dtype)), jnp.ones_like(levels)
-    state = _Recurrence(jnp.int32(0), start, 0 * start, jnp.zeros_like(floor), ones, 0 * ones)
-    refuted, proved = bracket(lax.while_loop(undecided, step, state))
-    return floor + size * proved, floor + size * refuted
+    return first_proved_level(proves, floor, slack, size)

@@ -16,7 +16,7 @@ class Candidate(NamedTuple):
     x: jax.Array  # (m,), in the domain
     factor: jax.Array  # (n, r), of any nonzero norm
     mean: Moments | None = None  # The moments of a better Y than the factor's, if there is one.
-    residual: jax.Array | None = None  # Any number about proportional to λ_max − ⟨M(x), Y⟩.
+    residual: jax.Array | None = None  # Of the order of λ_max − ⟨M(x), Y⟩, as ‖(M − θ)U‖ is.
     exhausted: jax.Array | bool = False  # Whether more steps are known to be useless.
 
 

@@ -40,13 +40,13 @@ def check(
         allowance += jnp.where(scales.offset_norm > 0, allowance, lower.allowance)
         return allowed_gap(tolerance, best.lower, value, allowance)
 
-    def confirm(floor: jax.Array) -> Upper:
+    def confirm(floor: jax.Array, aim: jax.Array) -> Upper:
         target = best.lower + goal(jnp.minimum(jnp.abs(floor), jnp.abs(best.lower)))
         target = jnp.where(target > floor, target, floor + (floor - best.lower) / 8)
-        return upper_bound(problem, scales, x, key, floor, target)
+        return upper_bound(problem, scales, x, key, floor, jnp.maximum(target, aim))
 
     if problem.n <= _ALWAYS_CONFIRM_UP_TO:
-        upper, confirmed = confirm(lower.saddle), jnp.asarray(True)
+        upper, confirmed = confirm(lower.saddle, lower.saddle), jnp.asarray(True)
     else:
         floor, guess, record = _screen(problem, record, candidate, lower)
         elapsed = best.steps - record.confirmed_at
@@ -55,7 +55,9 @@ def check(
         overdue = (elapsed >= record.confirmed_at) | (best.steps >= limits.max_steps)
         confirmed = hopeful | overdue | candidate.exhausted
         unknown = Upper(jnp.full_like(floor, jnp.inf), guess, record.allowance)
-        upper = on_demand(confirmed, lambda _: confirm(floor), unknown)
+        # Far from the end, a loose bound is enough, and much cheaper.
+        aim = jnp.where(guess - best.lower > 3 * reachable, guess, floor)
+        upper = on_demand(confirmed, lambda _: confirm(floor, aim), unknown)
 
     improved = upper.value < best.value
     best = select(improved, replace(best, x=x, value=upper.value), best)
@@ -72,8 +74,11 @@ def check(
         confirmed_at=jnp.where(confirmed, best.steps, record.confirmed_at),
     )
     if candidate.residual is not None:
-        ratio = jnp.maximum(upper.estimate - lower.saddle, 0) / positive(candidate.residual)
-        known = confirmed & jnp.isfinite(ratio)
+        excess = upper.estimate - lower.saddle
+        ratio = jnp.where(excess > upper.allowance, excess, 0) / positive(candidate.residual)
+        # A bound that held at the first try gives no estimate, so the old one only shrinks.
+        ratio = jnp.where(ratio > 0, ratio, record.gap_per_residual / 2)
+        known = confirmed & (ratio < 1e6)
         record = record._replace(gap_per_residual=jnp.where(known, ratio, record.gap_per_residual))
     allowance += lower.allowance
     record = judged(problem, record, limits, confirmed, candidate.exhausted, allowance)

@@ -9,6 +9,7 @@ from jaxsmp.problem import Problem
 from jaxsmp.solvers.base import Plan, Solver
 
 _FACTOR_ENTRIES = 2**24  # A first factor of more than 8 columns has no more entries than this.
+_CACHED_ENTRIES = 2**17
 
 
 def safe_rank(problem: Problem) -> int:
@@ -22,10 +23,12 @@ def _first_rank(problem: Problem) -> int:
     rank = safe_rank(problem)
     if problem.smoothing is not None:
         return rank
+    rank = 4 * math.ceil((rank + 1) / 4)
     if has_structure(problem, "diagonal"):
-        # With a fixed diagonal, the error of rank r falls quickly with r whatever m is.
-        rank = min(rank, 8 * round(math.log2(problem.n + 16) / 4.5))
-    return min(4 * math.ceil((rank + 1) / 4), max(8, 8 * (_FACTOR_ENTRIES // (8 * problem.n))))
+        # With a fixed diagonal, the error of rank r falls quickly with r whatever m is. Spare
+        # columns are cheap only while the factor stays in cache.
+        rank = min(rank, 24 if 24 * problem.n <= _CACHED_ENTRIES else 16)
+    return min(rank, max(8, 8 * (_FACTOR_ENTRIES // (8 * problem.n))))
 
 
 @pytree

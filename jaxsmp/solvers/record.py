@@ -65,7 +65,7 @@ def new_record(problem: Problem, candidate: Candidate, tolerance: Tolerance, ste
         history=History(jnp.zeros(_HISTORY_LENGTH, jnp.int32), -blank, blank, count),
     )
     probe = generic_vector(problem.n, dtype)
-    return Record(solution, measure(problem), probe, zero, zero, count, count, infinity, zero)
+    return Record(solution, measure(problem), probe, zero, zero + 1, count, count, infinity, zero)
 
 
 def logged(solution: Solution) -> Solution:

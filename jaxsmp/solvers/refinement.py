@@ -149,7 +149,9 @@ class Refinement(FactorSolver):
         )
 
     def candidate(self, problem: Problem, state: RefinementState) -> Candidate:
-        return Candidate(state.x, state.factor, residual=jnp.sqrt(state.ascent.energy))
+        return Candidate(
+            state.x, state.factor, residual=state.width * jnp.sqrt(state.ascent.energy)
+        )
 
     def review(
         self, problem: Problem, state: RefinementState, feedback: Feedback

@@ -29,7 +29,6 @@ class RowAscentState(NamedTuple):
     groups: FixedDiagonal
     width: jax.Array  # The unit of the function.
     multipliers: jax.Array  # One for each group.
-    stiffness: jax.Array  # Each group's curvature, as the factor's row lengths now reflect it.
     ascent: Ascent
     fresh: jax.Array
 
@@ -53,8 +52,7 @@ class RowAscent(FactorSolver):
         factor = groups.repair(first_point(problem, scales, key, self.columns(problem), warm)[1])
         width = jnp.where(scales.offset_norm > 0, scales.offset_norm / problem.n**0.5, 1)
         ascent = new_ascent(factor.size, _MEMORY, jnp.full_like(width, 0.5))
-        ones = jnp.ones_like(groups.traces)
-        return RowAscentState(factor, groups, width, 0 * ones, ones, ascent, jnp.bool(True))
+        return RowAscentState(factor, groups, width, 0 * groups.traces, ascent, jnp.bool(True))
 
     def step(self, problem: Problem, state: RowAscentState, key: jax.Array) -> RowAscentState:
         groups, fresh = state.groups, state.fresh
@@ -83,24 +81,24 @@ class RowAscent(FactorSolver):
         level = jnp.where(groups.feasible, 0, far * jnp.sign(groups.excess))
         level = level if len(multipliers) == m else multipliers[m]
         x = (level - multipliers[:m]) / groups.weights
-        return Candidate(x, state.factor, residual=jnp.sqrt(state.ascent.energy))
+        return Candidate(x, state.factor, residual=state.width * jnp.sqrt(state.ascent.energy))
 
     def review(self, problem: Problem, state: RowAscentState, feedback: Feedback) -> RowAscentState:
         """Even out the curvature of the rows, which follows the degrees in a graph.
 
         The function ignores the lengths of the rows, so choosing them is a free preconditioner.
+        It also keeps L-BFGS from shrinking the gradient by lengthening the rows without end.
         """
         groups = state.groups
         rows = jnp.abs(groups.spread(state.multipliers) - problem.offset().diagonal()) / state.width
         curvature = groups.total(rows) / groups.total(jnp.ones_like(rows))
         stiffness = curvature / positive(inner(curvature, groups.traces)) + 0.05
-        # The memory belongs to one set of lengths, so only a real change is worth losing it.
-        renew = largest(jnp.abs(jnp.log(stiffness / state.stiffness))) > 0.7
         lengths = groups.row_scales(state.factor) * groups.spread(jnp.sqrt(stiffness))
+        # The memory belongs to one set of lengths, so only a real change is worth losing it.
+        renew = largest(jnp.abs(jnp.log(jnp.where(lengths > 0, lengths, 1)))) > 0.7
         inverse = jnp.where(renew, 0, state.ascent.inverse)
         return state._replace(
             factor=state.factor * jnp.where(renew, lengths, 1)[:, None],
-            stiffness=jnp.where(renew, stiffness, state.stiffness),
             ascent=state.ascent._replace(inverse=inverse),
             fresh=state.fresh | renew,
         )

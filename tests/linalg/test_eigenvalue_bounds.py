@@ -31,7 +31,7 @@ def with_spectrum(name, dtype):
 def both_bounds(matrix, floors, slack, size):
     def one(floor, key):
         return (
-            lanczos_bound(lambda v: matrix @ v, N, key, floor, slack, size)[0],
+            lanczos_bound(lambda v: matrix @ v, matrix.diagonal(), key, floor, slack, size)[0],
             cholesky_bound(matrix, floor, slack, size)[0],
         )
 
