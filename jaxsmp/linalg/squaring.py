@@ -14,7 +14,7 @@ def squaring_bound(matrix: jax.Array, rounds: jax.Array | int) -> jax.Array:
     """
     n = len(matrix)
     identity = jnp.eye(n, dtype=matrix.dtype)
-    mean = jnp.trace(matrix) / n
+    mean = matrix.ravel()[:: n + 1].sum() / n
     centred = matrix - mean * identity
     spread = jnp.sqrt(positive(inner(centred, centred)))
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp._arrays import all_finite
 from jaxsmp._pytree import pytree, select
 from jaxsmp.certificate.fixed_diagonal import has_structure
 from jaxsmp.linalg.basics import epsilon
@@ -69,7 +68,8 @@ class InteriorPoint(Solver):
         frame, point, failures = state
         eps, setbacks = epsilon(point.x), failures.astype(problem.dtype)
         trial, gap = predict_and_correct(problem, frame, point, eps * 4**setbacks, 0.8**setbacks)
-        sound = all_finite(trial) & (gap > eps**3) & (failures < _MOST_FAILURES)
+        total = sum(part.sum() for part in trial)  # Not finite if any entry is not.
+        sound = jnp.isfinite(total) & (gap > eps**3) & (failures < _MOST_FAILURES)
         return InteriorState(frame, select(sound, trial, point), failures + ~sound)
 
     def candidate(self, problem: Problem, state: InteriorState) -> Candidate:
