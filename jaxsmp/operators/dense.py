@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, concrete
 from jaxsmp._pytree import assign, is_concrete, pytree
-from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, largest, norm, sum_last
+from jaxsmp.linalg.basics import careful_sum, dot, largest, norm, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
-from jaxsmp.operators.rounding import relative_error
+from jaxsmp.operators.rounding import combination_error, combine, relative_error
 
 
 def symmetry_tolerance(dtype: Any) -> float:
@@ -76,7 +76,7 @@ class Dense(Operator):
         return self._matrix(dot(x, self._rows))
 
     def bounded_at(self, x: jax.Array) -> Matrix:
-        return self._matrix(blocked_dot(x[None], self._rows))
+        return self._matrix(combine(x, self._rows))
 
     def adjoint(self, factor: jax.Array) -> jax.Array:
         return dot(self._rows, dot(factor, factor.T).ravel())
@@ -87,7 +87,7 @@ class Dense(Operator):
 
     def rounding(self, x: jax.Array) -> jax.Array:
         row_sums = dot(jnp.abs(x), sum_last(jnp.abs(self.matrices)))
-        return relative_error(self.m, x) * largest(row_sums)
+        return combination_error(x) * largest(row_sums)
 
     def norms(self) -> jax.Array:
         return norm(self._rows, axis=1)

@@ -9,9 +9,31 @@ sizes. Growth like √k is what independent roundings give (Higham and Mary, SIA
 import math
 from typing import Any
 
-from jaxsmp.linalg.basics import epsilon
+import jax
+import jax.numpy as jnp
+
+from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, epsilon
 
 
 def relative_error(length: int, like: Any) -> float:
     """The allowance for an inner product of this length, in the dtype of `like`."""
     return (2 + math.sqrt(length) / 2) * epsilon(like)
+
+
+def _needs_exact_sums(x: jax.Array) -> bool:
+    # In float32, the allowance for a long blocked sum would use up ordinary tolerances.
+    return x.dtype == jnp.float32 and len(x) > 16
+
+
+def combine(x: jax.Array, table: jax.Array) -> jax.Array:
+    """Σ x_j·table[j] for an (m, k) table, right to `combination_error(x)` of its terms' sizes."""
+    if not _needs_exact_sums(x):
+        return blocked_dot(x[None], table)[0]
+    terms, ones = x[:, None] * table, jnp.ones_like(x)
+    return careful_sum(terms, lambda t: dot(ones, t), lambda sums: sums[None], len(x))[0]
+
+
+def combination_error(x: jax.Array) -> float:
+    """The relative allowance for `combine`."""
+    # Beyond about a million terms, even careful sums leave a rest.
+    return relative_error(4 if _needs_exact_sums(x) and len(x) <= 2**19 else len(x), x)

@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, as_indices, as_size
 from jaxsmp._pytree import assign, is_concrete, pytree
-from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, norm
+from jaxsmp.linalg.basics import careful_sum, dot, norm
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.pattern import Pattern, distinct_positions, lay_out
-from jaxsmp.operators.rounding import relative_error
+from jaxsmp.operators.rounding import combination_error, combine, relative_error
 
 
 @pytree
@@ -58,7 +58,7 @@ class SharedPattern(Operator):
         return self.pattern.matrix(dot(x, self.values))
 
     def bounded_at(self, x: jax.Array) -> Matrix:
-        return self.pattern.matrix(blocked_dot(x[None], self.values)[0])
+        return self.pattern.matrix(combine(x, self.values))
 
     def adjoint(self, factor: jax.Array) -> jax.Array:
         return dot(self.values, self.pattern.sample(factor))
@@ -69,7 +69,7 @@ class SharedPattern(Operator):
 
     def rounding(self, x: jax.Array) -> jax.Array:
         sizes = dot(jnp.abs(x), jnp.abs(self.values))
-        return relative_error(self.m, x) * self.pattern.largest_row_sum(sizes)
+        return combination_error(x) * self.pattern.largest_row_sum(sizes)
 
     def norms(self) -> jax.Array:
         return norm(self.values * jnp.sqrt(self.pattern.multiplicity(self.values))[None], axis=1)

@@ -39,9 +39,15 @@ def assert_matches_one_device(path, layout, devices):
     else:
         wanted = function(*parts)
     with np.load(path) as found:
-        assert found["spread"] == len(parts[0]) // devices
         for number, array in enumerate(jax.tree.leaves(wanted)):
             np.testing.assert_allclose(found[f"arr_{number}"], array, atol=1e-4)
+        if (
+            layout == "batch"
+            and jax.__version_info__ < (0, 10)
+            and found["spread"] == len(parts[0])
+        ):
+            pytest.xfail("older JAX replicates a gradient under vmap on explicit axes")
+        assert found["spread"] == len(parts[0]) // devices
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax import lax
+from jax import export, lax
 
 import jaxsmp
 from jaxsmp import Problem, Status
@@ -181,7 +181,7 @@ def test_solve_and_gradient_lower_for_accelerators(size):
 
     batch = [jax.ShapeDtypeStruct((3, *part.shape), np.float32) for part in parts]
     gradient = jax.jit(jax.vmap(jax.value_and_grad(function, (0, 1, 2))))
-    exported = jax.export.export(gradient, platforms=["cuda", "tpu"])(*batch)
+    exported = export.export(gradient, platforms=["cuda", "tpu"])(*batch)
     assert {aval.dtype for aval in exported.out_avals} == {np.dtype(np.float32)}
     text = exported.mlir_module()
     assert "callback" not in text
