@@ -127,25 +127,14 @@ class Results:
         return self.folder / ("-".join(map(str, cell)) + ".json")
 
     def read(self, cell: Cell) -> dict[str, Any]:
-        """The cell's `runs` by seed, and its `step_seconds` if they were measured."""
+        """The cell's file, which has its `runs` by seed."""
         path = self.path(cell)
         return json.loads(path.read_text()) if path.exists() else {"runs": {}}
-
-    def _write(self, cell: Cell, saved: dict[str, Any]) -> None:
-        write_text(self.path(cell), [json.dumps(saved, indent=1)])
-
-    def time_step(self, cell: Cell, again: bool = False) -> float:
-        """The cell's `step_seconds`, measured unless they are saved."""
-        saved = self.read(cell)
-        if again or "step_seconds" not in saved:
-            saved["step_seconds"] = step_seconds(cell)
-            self._write(cell, saved)
-        return saved["step_seconds"]
 
     def fill(self, cell: Cell, seeds: int, budget: float) -> None:
         """Run the missing seeds while the next one is expected to fit in `budget` seconds.
 
-        Saved runs count against the budget, and compilation does not.
+        The first seed always runs. Saved runs count against the budget, and compilation does not.
         """
         spent: list[float] = []
         compiled = False
@@ -154,18 +143,10 @@ class Results:
             if earlier is not None and ("seconds" in earlier or not self.keeps_times):
                 spent.append(earlier.get("seconds", 0.0))
                 continue
-            if sum(spent) + (max(spent) if spent else self._forecast(cell)) > budget:
+            if spent and sum(spent) + np.mean(spent) > budget:
                 return
             spent.append(self._run(cell, seed, warm_up=self.keeps_times and not compiled))
             compiled = True
-
-    def _forecast(self, cell: Cell) -> float:
-        if cell.method == "auto" or not self.keeps_times:
-            return 0.0
-        # Where no run is saved, the theorem's count for the exact method stands in.
-        bound = 2 * math.sqrt(2 * math.log(cell.n) * math.log(100)) / cell.epsilon
-        steps = [run["steps"] for run in self.read(cell)["runs"].values()] or [bound]
-        return self.time_step(cell) * float(np.mean(steps))
 
     def _run(self, cell: Cell, seed: int, warm_up: bool) -> float:
         problem, key = cell.problem(seed), jax.random.key(seed)
@@ -188,7 +169,7 @@ class Results:
             run["seconds"] = seconds
         saved = self.read(cell)
         saved["runs"][str(seed)] = run
-        self._write(cell, saved)
+        write_text(self.path(cell), [json.dumps(saved, indent=1)])
         share = (run["value"] - run["lower"]) / self.optimum(cell, seed)
         print(f"{cell}, seed {seed}: {run}, gap/optimum {share:.3g}", file=sys.stderr, flush=True)
         return seconds

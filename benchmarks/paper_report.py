@@ -8,7 +8,7 @@ import numpy as np
 import scipy.stats
 
 from benchmarks import paper_published as published
-from benchmarks.paper_cells import EPSILON, Cell, Results, eigh_seconds
+from benchmarks.paper_cells import EPSILON, Cell, Results, eigh_seconds, step_seconds
 
 NAMES = {
     "descent": "`MirrorDescent`",
@@ -16,7 +16,7 @@ NAMES = {
     "stochastic": "`StochasticMirrorProx`",
     "auto": "`Auto`, rtol 1e-3",
 }
-_COLUMNS = ["Runs (timed)", "Steps", "Paper", "Seconds", "Paper", "ms a step", "Paper"]
+_COLUMNS = ["Runs", "Steps", "Paper", "Seconds", "Paper", "ms a step", "Paper"]
 _COLUMNS += ["Gap / optimum", "Mean J"]
 
 
@@ -53,23 +53,19 @@ def _row(results: Results, cell: Cell, seeds: int, theirs: Any) -> list[str]:
     runs = _runs(results, cell, seeds)
     timed = [run for run in runs.values() if "seconds" in run]
     steps = [run["steps"] for run in runs.values()]
-    seconds, per_step = spread([run["seconds"] for run in timed]), None
-    if timed:
-        per_step = sum(run["seconds"] for run in timed) / sum(run["steps"] for run in timed)
-    elif (per_step := results.read(cell).get("step_seconds")) is not None:
-        seconds = "over budget" + (f" (≈ {_number(per_step * np.mean(steps))})" if steps else "")
+    seconds = [run["seconds"] for run in timed]
     shares = [(r["value"] - r["lower"]) / results.optimum(cell, seed) for seed, r in runs.items()]
     share = f"{np.mean(shares):.3g}" if shares else "–"
     if len(shares) > 1:
         share += f" ({min(shares):.3g} to {max(shares):.3g})"
     their_seconds, their_steps = (f"{m:,} ± {s:,}" for m, s in theirs) if theirs else ("–", "–")
     return [
-        f"{len(runs)} ({len(timed)})",
+        str(len(runs)) + (f" ({len(timed)} timed)" if len(timed) < len(runs) else ""),
         spread(steps),
         their_steps,
-        seconds,
+        spread(seconds),
         their_seconds,
-        "–" if per_step is None else _number(1e3 * per_step),
+        _number(1e3 * sum(seconds) / sum(run["steps"] for run in timed)) if timed else "–",
         _number(1e3 * theirs[0][0] / theirs[1][0]) if theirs else "–",
         share,
         _mean_truncation(runs),
@@ -94,14 +90,37 @@ def table2(results: Results, cells: list[Cell], seeds: int) -> str:
         row = _row(results, cell, seeds, published.BY_SIZE.get((cell.method, cell.n)))
         level = published.TRUNCATION.get(cell.n, "–") if cell.method == "stochastic" else "–"
         rows.append([cell.n, NAMES[cell.method], *row, level])
-    return _markdown(["n", "Method", *_COLUMNS, "Paper"], rows)
+    table = _markdown(["n", "Method", *_COLUMNS, "Paper"], rows)
+    return f"{table}\n\n{_ratios(results, sorted({cell.n for cell in cells}), seeds)}"
+
+
+def _ratios(results: Results, sizes: list[int], seeds: int) -> str:
+    """One method's time over another's, on the seeds that both were timed on."""
+    pairs = ("stochastic", "exact"), ("stochastic", "descent"), ("exact", "descent")
+
+    def measured(n: int, methods: tuple[str, str]) -> str:
+        runs = [_runs(results, Cell(method, n), seeds) for method in methods]
+        times = [{s: run["seconds"] for s, run in r.items() if "seconds" in run} for r in runs]
+        shared = times[0].keys() & times[1].keys()
+        first, second = (sum(each[seed] for seed in shared) for each in times)
+        return _number(first / second) if shared else "–"
+
+    def theirs(n: int, methods: tuple[str, str]) -> str:
+        if n not in published.NONZEROS:
+            return "–"
+        first, second = (published.BY_SIZE[method, n][0][0] for method in methods)
+        return f"{first / second:.2f}"
+
+    titles = [title for pair in pairs for title in (f"Time, {pair[0]} / {pair[1]}", "Paper")]
+    rows = [[n, *(f(n, pair) for pair in pairs for f in (measured, theirs))] for n in sizes]
+    return _markdown(["n", *titles], rows)
 
 
 def steps(results: Results, cells: list[Cell], seeds: int) -> str:
-    """The cost of a randomized step as a share of an exact one."""
+    """The cost of a randomized step as a share of an exact one, measured now."""
     rows = []
     for n in sorted({cell.n for cell in cells}):
-        random, exact = (results.time_step(Cell(method, n)) for method in ("stochastic", "exact"))
+        random, exact = (step_seconds(Cell(method, n)) for method in ("stochastic", "exact"))
         theirs = f"{published.STEP_RATIO[n]:.2f}" if n in published.STEP_RATIO else "–"
         bare = 2 * eigh_seconds(n)
         times = [_number(1e3 * seconds) for seconds in (random, exact, bare)]

@@ -42,8 +42,8 @@ def cells_of(table: str, sizes: list[int] | None, samples: list[int]) -> list[Ce
             descent._replace(step=2.0),
             descent._replace(epsilon=2 * EPSILON),
         ]
-    methods = ["stochastic", "exact"] if table == "steps" else list(paper_report.NAMES)
-    return [Cell(method, n) for n in sizes or paper_published.NONZEROS for method in methods]
+    sizes = sizes or list(paper_published.NONZEROS)
+    return [Cell(method, n) for n in sizes for method in paper_report.NAMES]
 
 
 def update_page(page: Path, table: str, text: str) -> None:
@@ -59,7 +59,7 @@ def update_page(page: Path, table: str, text: str) -> None:
 
 def _caption(options: argparse.Namespace) -> str:
     if options.untimed:
-        return f"Up to {options.seeds} seeds a cell, not timed."
+        return f"{options.seeds} seeds a cell, not timed."
     machine = (
         f"Times: {os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()} backend, "
         f"JAX {jax.__version__}, float64, without compilation."
@@ -67,8 +67,8 @@ def _caption(options: argparse.Namespace) -> str:
     if options.table == "steps":
         return machine
     return (
-        f"Up to {options.seeds} seeds a cell; fewer are timed where they do not fit in "
-        f"{options.budget:g} s. {machine}"
+        f"{options.seeds} seeds a cell, or as many as fit in {options.budget:,g} s, and at least "
+        f"one. {machine}"
     )
 
 
@@ -110,11 +110,9 @@ def main(arguments: list[str] | None = None) -> None:
     jax.config.update("jax_enable_x64", True)
     results = Results(options.results, keeps_times=not options.untimed)
     cells = cells_of(options.table, options.sizes, options.samples)
-    # Auto goes first, as its runs also give the optimum that the other gaps are measured by.
-    for cell in sorted(cells, key=lambda cell: (cell.n, cell.method != "auto")):
-        if options.table == "steps":
-            results.time_step(cell, again=True)
-        else:
+    if options.table != "steps":
+        # Auto goes first, as its runs also give the optimum that the other gaps are measured by.
+        for cell in sorted(cells, key=lambda cell: (cell.n, cell.method != "auto")):
             results.fill(cell, options.seeds, options.budget)
     table = getattr(paper_report, options.table)(results, cells, options.seeds)
     text = f"{table}\n\n{_caption(options)}"

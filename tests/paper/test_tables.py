@@ -22,12 +22,30 @@ def test_only_the_marked_region_is_rewritten(tmp_path):
         paper_tables.update_page(page, "table1", "new")
 
 
-def test_a_cell_over_budget_reports_its_step_time(tmp_path):
-    results, cell = Results(tmp_path, keeps_times=True), Cell("exact", 800)
-    results.path(cell).write_text(json.dumps({"runs": {}, "step_seconds": 0.25}))
-    results.fill(cell, seeds=10, budget=60)
-    row = paper_report.table2(results, [cell], 10).splitlines()[-1]
-    assert "| 0 (0) |" in row and "| over budget |" in row and "| 250 |" in row
+def save(results, cell, seconds):
+    """Runs of 1,000 steps with these times, on problems whose optimum is 2."""
+    gap = 0 if cell.method == "auto" else 1
+    runs = [{"steps": 1000, "value": 2 + gap, "lower": 2, "seconds": s} for s in seconds]
+    results.path(cell).write_text(json.dumps({"runs": dict(enumerate(runs))}))
+
+
+@pytest.mark.parametrize(("budget", "wanted"), [(1, [0]), (35, [0, 1, 2]), (1e3, [0, 1, 2, 3])])
+def test_a_cell_runs_the_seeds_that_fit_and_at_least_one(tmp_path, monkeypatch, budget, wanted):
+    started = []
+    monkeypatch.setattr(Results, "_run", lambda _, cell, seed, warm_up: started.append(seed) or 10)
+    Results(tmp_path, keeps_times=True).fill(Cell("exact", 800), seeds=4, budget=budget)
+    assert started == wanted
+
+
+def test_ratios_pair_the_seeds_that_both_methods_ran(tmp_path):
+    results, cells = Results(tmp_path, keeps_times=True), paper_tables.cells_of("table2", [800], [])
+    times = {"descent": [1, 3], "exact": [200], "stochastic": [10, 50], "auto": [1, 1]}
+    for cell in cells:
+        save(results, cell, times[cell.method])
+    lines = paper_report.table2(results, cells, 10).splitlines()
+    assert "`ExactMirrorProx` | 1 | 1,000 | 2,740 ± 52 | 200 | 4,983 ± 126 | 200 |" in lines[3]
+    assert "| 0.5 (0.5 to 0.5) |" in lines[4]
+    assert lines[-1] == "| 800 | 0.05 | 0.56 | 15 | 0.27 | 200 | 0.49 |"
 
 
 @pytest.mark.slow
@@ -37,4 +55,5 @@ def test_a_second_call_resumes(tmp_path, capsys):
     assert "seed 0" in capsys.readouterr().err
     paper_tables.main([*command, "--seeds", "2"])
     printed = capsys.readouterr()
-    assert "seed 0" not in printed.err and "seed 1" in printed.err and "| 2 (0) |" in printed.out
+    assert "seed 0" not in printed.err and "seed 1" in printed.err
+    assert "| 2 (0 timed) |" in printed.out
