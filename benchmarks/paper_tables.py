@@ -37,10 +37,11 @@ def cells_of(table: str, sizes: list[int] | None, samples: list[int]) -> list[Ce
         return [
             *(random._replace(entries=law) for law in ("normal", "centred", "uniform")),
             *(random._replace(step=step) for step in (math.sqrt(2), 2.0)),
-            random._replace(epsilon=2 * EPSILON),
+            *(random._replace(epsilon=share * EPSILON) for share in (2, 0.1)),
             descent,
             descent._replace(step=2.0),
             descent._replace(epsilon=2 * EPSILON),
+            *(Cell("descent", n, epsilon=share * EPSILON) for share in (1, 0.1)),
         ]
     sizes = sizes or list(paper_published.NONZEROS)
     return [Cell(method, n) for n in sizes for method in paper_report.NAMES]
