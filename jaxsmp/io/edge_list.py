@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxsmp.graph import Graph
 from jaxsmp.io.checks import check_complete, header_count
+from jaxsmp.io.columns import NODE, WEIGHT, find_column, plain_name
 from jaxsmp.io.edges import build_graph
 from jaxsmp.io.errors import MAX_ENTRIES, MAX_ORDER, excerpt
 from jaxsmp.io.fields import plain_numbers, read_cells
@@ -14,10 +15,9 @@ from jaxsmp.io.layout import Layout, find_layout
 from jaxsmp.io.names import Name, index_nodes, index_numbers
 from jaxsmp.io.text import Lines
 
-_NODE = "node|vertex|id|name|user|person|item|end"
-_SOURCE = re.compile(rf"({_NODE})?(source|src|from|origin|start|tail)({_NODE})*|({_NODE})+[1aui]")
-_TARGET = re.compile(rf"({_NODE})?(target|dst|dest\w*|to|end|head)({_NODE})*|({_NODE})+[2bvj]")
-_WEIGHT = re.compile(r"(edge)?(weights?|wt?|value|cost|capacity|strength|count)")
+_SOURCE = re.compile(rf"({NODE})?(source|src|from|origin|start|tail)({NODE})*|({NODE})+[1aui]")
+_TARGET = re.compile(rf"({NODE})?(target|dst|dest\w*|to|end|head)({NODE})*|({NODE})+[2bvj]")
+_WEIGHT = re.compile(rf"(edge)?({WEIGHT})")
 _SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*(\d+)[\s,;]+Edges:\s*(\d+)", re.IGNORECASE)
 _ATTRIBUTES = re.compile(r"\{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*")
 
@@ -71,16 +71,8 @@ def _without_attributes(lines: Lines) -> Lines:
     return replace(lines, text=[plain(line) for line in lines.text])
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())[:40]
-
-
-def _find(pattern: re.Pattern[str], columns: list[str]) -> int | None:
-    return next((j for j, name in enumerate(columns) if pattern.fullmatch(_plain(name))), None)
-
-
 def _names_ends(columns: list[str]) -> bool:
-    return _find(_SOURCE, columns) is not None and _find(_TARGET, columns) is not None
+    return find_column(_SOURCE, columns) is not None and find_column(_TARGET, columns) is not None
 
 
 def _column_names(lines: Lines, layout: Layout, commented: bool = False) -> list[str]:
@@ -100,13 +92,13 @@ def _column_names(lines: Lines, layout: Layout, commented: bool = False) -> list
 def _is_header(layout: Layout) -> bool:
     """Whether the first row names the columns, although it looks like an edge."""
     (first,) = layout.fields(layout.rows[:1])
-    is_common_name = [_plain(word) for word in first] in (["u", "v"], ["i", "j"])
+    is_common_name = [plain_name(word) for word in first] in (["u", "v"], ["i", "j"])
     if any(layout.numeric) or not (is_common_name or _names_ends(first)):
         return False
     rows, top = layout.rows, layout.rows.text[0]
     alike = rows.where(line != top and (first[0] in line or first[1] in line) for line in rows.text)
     nodes = set(first[:2]).intersection(word for row in layout.fields(alike) for word in row)
-    is_common_name |= bool(re.fullmatch(rf"({_NODE})+.", _plain(first[0])))
+    is_common_name |= bool(re.fullmatch(rf"({NODE})+.", plain_name(first[0])))
     return len(nodes) < (1 if is_common_name else 2)
 
 
@@ -117,9 +109,9 @@ def _choose_columns(layout: Layout, columns: list[str]) -> tuple[int, int, int |
             cause = f"an edge has two nodes and a weight, but this line has {layout.width} fields"
             raise layout.rows.error(0, f"{cause}; add a header that says source, target, weight")
         return 0, 1, 2 if layout.width == 3 else None
-    weight = _find(_WEIGHT, columns)
+    weight = find_column(_WEIGHT, columns)
     free = [j for j, name in enumerate(columns) if name and j != weight]
-    source, target = _find(_SOURCE, columns), _find(_TARGET, columns)
+    source, target = find_column(_SOURCE, columns), find_column(_TARGET, columns)
     if source is None or target is None or source == target:
         if len(free) < 2 or len(free) + (weight is not None) > 3:
             raise layout.above.error(len(layout.above), "name the columns source, target, weight")
@@ -131,7 +123,7 @@ def _choose_columns(layout: Layout, columns: list[str]) -> tuple[int, int, int |
 
 
 def _warn_of_unnamed_weight(rows: Lines, columns: list[str], weight: int | None) -> None:
-    if _find(_WEIGHT, columns) is None and sum(map(bool, columns)) > 2:
+    if find_column(_WEIGHT, columns) is None and sum(map(bool, columns)) > 2:
         outcome = "every edge has weight 1"
         if weight is not None:
             outcome = f"the weights are taken from the column {excerpt(columns[weight])}"
@@ -145,7 +137,7 @@ def _check_skipped_lines(layout: Layout, comments: Lines, names: tuple[Name, ...
         return
     nodes = set(map(str, names))
     for index, fields in enumerate(layout.fields(layout.above)):
-        is_header = len(fields) == layout.width and _find(_WEIGHT, fields) is not None
+        is_header = len(fields) == layout.width and find_column(_WEIGHT, fields) is not None
         is_header |= _names_ends(fields) and len(fields) == layout.width
         if not is_header and len(fields) <= layout.width and fields[:1] and fields[0] in nodes:
             found = excerpt(layout.above.text[index])

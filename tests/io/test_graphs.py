@@ -167,7 +167,12 @@ def test_node_weights(file):
         return parse_node_weights(read_lines(path), graph)
 
     np.testing.assert_array_equal(read(file("node;weight\n3;0,5\n1;2\n2;4\n")), [2, 4, 0.5])
+    # These weights are node numbers too, so only the header tells the columns apart.
+    np.testing.assert_array_equal(read(file("Weight,Node ID\n2,1\n3,2\n1,3\n")), [2, 3, 1])
+    extra = "note,vertex,rank,node weight\nok,1,7,2\nok,2,8,3\nno,3,9,0.5\n"
+    np.testing.assert_array_equal(read(file(extra)), [2, 3, 0.5])
     refused = functools.partial(assert_refused, read)
+    refused(file("1 7 2\n2 8 3\n3 9 1\n"), 1, "expected 2 fields")
     refused(file("1 1\n2 1\n"), None, "no weight for the node '3'")
     refused(file("1 1\n9 1\n"), 2, "no node '9'")
     refused(file("1 1\n1 2\n"), 2, "another weight")
