@@ -31,7 +31,6 @@ class Plan(NamedTuple):
 
     max_steps: int
     warm_rank: int | None  # The rank of the warm start, if there is one.
-    concrete: bool  # Whether Python watches the run, so that `escalate` can be used.
 
 
 class Solver(abc.ABC):

@@ -38,7 +38,7 @@ def run(
     # Inside jit, even an operation on concrete arguments gives a tracer.
     concrete = is_concrete(problem, key, tolerance, solver, warm, jnp.zeros(()))
     concrete &= options.early_stopping
-    plan = Plan(options.max_steps, None if warm is None else warm.factor.shape[-1], concrete)
+    plan = Plan(options.max_steps, None if warm is None else warm.factor.shape[-1])
     solver = solver.configure(problem, plan)
     if options.max_steps == DEFAULT_MAX_STEPS and options.early_stopping:
         # A run this long need not end on the very step, and whole rounds are faster.
