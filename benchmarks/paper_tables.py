@@ -60,7 +60,7 @@ def update_page(page: Path, table: str, text: str) -> None:
 
 def _caption(options: argparse.Namespace) -> str:
     if options.untimed:
-        return f"{options.seeds} seeds a cell, not timed."
+        return f"Up to {options.seeds} seeds a cell, not timed."
     machine = (
         f"Times: {os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()} backend, "
         f"JAX {jax.__version__}, float64, without compilation."
