@@ -19,6 +19,7 @@ import pytest  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
 
 PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

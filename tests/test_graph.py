@@ -16,7 +16,7 @@ def test_edges_keep_their_order_and_point_upwards():
 def test_transforms_trace_the_weights_and_not_the_edges():
     def weighted_ends(graph):
         assert isinstance(graph.rows, np.ndarray)
-        return graph.weights @ graph.cols
+        return graph.weights @ graph.cols.astype(float)
 
     graph = Graph(3, [0, 1], [1, 2], [5.0, 7.0])
     assert jax.jit(jax.grad(weighted_ends))(graph).weights.tolist() == [1, 2]

@@ -90,4 +90,8 @@ def _answer(
     cut = round_cut(rows, cols, *frozen, rounding_key(key))
     # The weights are rounded when they are read, summed and scaled, and |X_ij| <= 1.
     margin = 2 * epsilon(weights) * jnp.abs(weights).sum()
-    return *enclose(solution, margin), cut, careful_sum(weights * (cut[rows] != cut[cols]))[0]
+    return (
+        *enclose(solution, margin),
+        cut,
+        careful_sum(jnp.where(cut[rows] != cut[cols], weights, 0))[0],
+    )

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp.applications.independent import local_winners
-from jaxsmp.linalg.basics import dot, epsilon, inner, positive
+from jaxsmp.linalg.basics import dot, epsilon, gaussian, inner, positive
 from jaxsmp.operators.padded import take
 
 _HYPERPLANES = 32
@@ -35,7 +35,7 @@ def round_cut(
     # Constants of an enclosing jit would otherwise be folded, slowly, while compiling.
     rows, cols, weights = lax.optimization_barrier((rows, cols, weights))
     weights = weights / positive(jnp.abs(weights).max(initial=0))
-    normals = jax.random.normal(key, (_HYPERPLANES, factor.shape[1]), factor.dtype)
+    normals = gaussian(key, (_HYPERPLANES, factor.shape[1]), factor.dtype)
 
     def sides(normal: jax.Array) -> jax.Array:
         return dot(factor, normal) >= 0
@@ -70,7 +70,7 @@ def _local_search(
         gains = at_nodes(weights * take(signs, rows) * take(signs, cols))
         draws = jax.random.uniform(jax.random.fold_in(key, search.round), (2, len(signs)), "f4")
         # Metropolis's rule: a loss is accepted with probability exp(−loss / temperature).
-        tolerated = -_FIRST_TEMPERATURE * cooling * scale * jnp.log1p(-draws[0])
+        tolerated = -_FIRST_TEMPERATURE * cooling * scale * jnp.log1p(-draws[0]).astype(scale.dtype)
         moving = local_winners(rows, cols, weights != 0, gains + tolerated > noise, draws[1])
         lead = jnp.where(cooling > 0, search.lead, 0) - inner(gains, moving.astype(gains.dtype))
         signs = jnp.where(moving, -signs, signs)

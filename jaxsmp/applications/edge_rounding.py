@@ -42,15 +42,16 @@ def round_edges(
     usable = edges.exists[fixed:]
 
     def drawn(trial: jax.Array, key: jax.Array) -> jax.Array:
-        spread = jnp.minimum(2 * trial / _DRAWS, 1).astype(x.dtype)
-        priority = odds + spread * jax.random.logistic(key, x.shape, x.dtype)
+        spread = jnp.minimum(2 * jnp.asarray(trial, x.dtype) / _DRAWS, 1)
+        priority = odds + spread * jax.random.logistic(key, x.shape, "f4").astype(x.dtype)
         order = jnp.argsort(jnp.where(usable, -priority, jnp.inf))
         ranked = jnp.concatenate([jnp.arange(fixed), fixed + order])
         in_forest = spanning_forest(n, Edges(*(part[ranked] for part in edges)))[fixed:]
         return jnp.zeros(len(x), bool).at[order[jnp.argsort(~in_forest)[:k]]].set(True)
 
     def swapped(chosen: jax.Array, key: jax.Array) -> jax.Array:
-        rest = chosen.at[jnp.argmax(chosen + jax.random.uniform(key, x.shape) / 2)].set(False)
+        lots = jnp.where(chosen, jax.random.uniform(key, x.shape, "f4"), -1)
+        rest = chosen.at[lots.argmax()].set(False)
         product = problem.matrix(rest.astype(x.dtype)).__matmul__
         _, fiedler = top_eigenpair(product, generic_vector(problem.n, x.dtype), 0.0, _POWER_STEPS)
         slopes = jnp.where(usable & ~chosen, problem.gradient(fiedler), jnp.inf)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxsmp._pytree import is_concrete, pytree
 from jaxsmp.api import solve
 from jaxsmp.graph import Graph
+from jaxsmp.linalg.basics import epsilon
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Interrupted, Solution
 
@@ -133,7 +134,10 @@ def enclose(
     low, high, optimum = (-high, -low, -solution.value) if negated else (low, high, solution.value)
     margin = jnp.where(jnp.isnan(margin), jnp.inf, margin)
     # One more step outwards covers the rounding of these sums.
-    low, high = jnp.nextafter(low - margin, -jnp.inf), jnp.nextafter(high + margin, jnp.inf)
+    low, high = (
+        low - (margin + epsilon(low) * jnp.abs(low)),
+        high + (margin + epsilon(low) * jnp.abs(high)),
+    )
     return _moving_with(jnp.maximum(low, least), optimum), _moving_with(high, optimum)
 
 

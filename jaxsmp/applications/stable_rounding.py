@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp.applications.independent import local_winners
-from jaxsmp.linalg.basics import dot, normalise, positive
+from jaxsmp.linalg.basics import dot, gaussian, normalise, positive
 from jaxsmp.operators.padded import take
 
 _TRIALS = 64
@@ -26,7 +26,7 @@ def round_stable_set(
     together the nodes whose rows are parallel, which are not adjacent.
     """
     roots = jnp.sqrt(weights)
-    tilts = jax.random.normal(key, (_TRIALS, factor.shape[1]), factor.dtype)
+    tilts = gaussian(key, (_TRIALS, factor.shape[1]), factor.dtype)
     tilts *= jnp.linspace(0, 1, _TRIALS, dtype=factor.dtype)[:, None]
     directions = normalise(dot(roots, factor))[None] + tilts
 

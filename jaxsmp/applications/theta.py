@@ -166,4 +166,4 @@ def _answer(solution: Solution, conflicts: _Conflicts, key: jax.Array) -> tuple[
     members = round_stable_set(rows, cols, present, *frozen, rounding_key(key))
     # Theta is monotone and homogeneous in the weights, so it shares their relative rounding.
     margin = 2 * epsilon(weights) * magnitude(solution)
-    return *enclose(solution, margin), members, careful_sum(weights * members)[0]
+    return *enclose(solution, margin), members, careful_sum(jnp.where(members, weights, 0))[0]

@@ -11,7 +11,7 @@ from jaxsmp.certificate.scales import Scales
 from jaxsmp.certificate.zero_entries import zero_entries_bound
 from jaxsmp.linalg.basics import epsilon, inner, largest
 from jaxsmp.linalg.dense_bounds import factorisation_error
-from jaxsmp.linalg.entropy import factor_entropy
+from jaxsmp.linalg.entropy import least_entropy
 from jaxsmp.problem import Problem
 
 
@@ -35,9 +35,9 @@ def lower_bound(
     moments = moments_of(problem, factor) if mean is None else mean
     gradient, error, base, base_error = moments
     if problem.smoothing is not None and mean is None:
-        # Each computed weight of Y is off by about eps, which moves its term by eps·log(1/eps).
-        base += problem.smoothing * factor_entropy(factor)[0]
-        base_error += -jnp.log(eps) * factorisation_error(factor.shape[1] ** 2, problem.smoothing)
+        entropy, doubt = least_entropy(factor)
+        base += problem.smoothing * (entropy + doubt)
+        base_error += problem.smoothing * (doubt + factorisation_error(factor.shape[1], entropy))
     saddle = base + inner(gradient - problem.c, x) + problem.cost(x)
     allowance = base_error + inner(error, jnp.abs(x))
 
@@ -48,7 +48,7 @@ def lower_bound(
             least = problem.domain.penalised_min(gradient, error, problem.regularization)
             base_error += 8 * eps * problem.regularization * jnp.abs(x).sum()
         if not problem.domain.nonnegative and problem.domain.bounded:
-            worst = problem.domain.linear_min(jnp.copysign(error, gradient))
+            worst = problem.domain.linear_min(jnp.where(gradient < 0, -error, error))
             allowance = jnp.maximum(allowance, base_error - worst)
         value = base + least - base_error - 4 * eps * (jnp.abs(base) + jnp.abs(least))
         return Lower(value, jnp.asarray(True), allowance, factor, saddle)

@@ -10,8 +10,13 @@ from jax.scipy.special import logsumexp
 from jaxsmp.certificate.fixed_diagonal import is_constrained
 from jaxsmp.certificate.scales import Scales
 from jaxsmp.linalg.basics import careful_sum, epsilon, inner, largest, positive
-from jaxsmp.linalg.dense_bounds import cholesky_bound, eigenvalue_bound, factorisation_error
-from jaxsmp.linalg.factorise import eigvalsh
+from jaxsmp.linalg.dense_bounds import (
+    cholesky_bound,
+    decomposition_error,
+    eigenvalue_bound,
+    factorisation_error,
+)
+from jaxsmp.linalg.factorise import eigh
 from jaxsmp.linalg.lanczos import lanczos_bound
 from jaxsmp.problem import Problem
 
@@ -56,11 +61,13 @@ def upper_bound(
     allowance = rounding + 3 * eps * (cost_size + jnp.abs(floor))
 
     if problem.smoothing is not None:
-        values = eigvalsh(matrix.dense())
+        full = matrix.dense()
+        values, basis = eigh(full)
         estimate = values[-1] + problem.smoothing * logsumexp(
             (values - values[-1]) / problem.smoothing
         )
-        error = factorisation_error(n, jnp.abs(values).max() + problem.smoothing * math.log(n))
+        error = decomposition_error(full, basis, values, basis)
+        error += factorisation_error(n, problem.smoothing * math.log(n))
         bound = estimate + error
     elif n <= EIGENVALUES_UP_TO:
         bound, estimate = eigenvalue_bound(matrix.dense())

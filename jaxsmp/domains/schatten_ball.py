@@ -9,13 +9,13 @@ from jaxsmp._arrays import as_size
 from jaxsmp._pytree import assign, pytree, static
 from jaxsmp.domains.ball import Ball, unchecked_ball
 from jaxsmp.domains.base import Domain
-from jaxsmp.domains.norms import p_norm, singular_values
+from jaxsmp.domains.norms import p_norm, singular_values, thin_svd
 from jaxsmp.domains.numbers import as_exponent, as_positive
 from jaxsmp.domains.setups.balls import ball_setup
 from jaxsmp.domains.setups.base import DomainSetup
 from jaxsmp.domains.setups.spectral import Spectral
 from jaxsmp.domains.singular_projection import project_singular_values
-from jaxsmp.linalg.dense_bounds import factorisation_error
+from jaxsmp.linalg.dense_bounds import decomposition_error
 
 
 @pytree
@@ -67,8 +67,9 @@ class SchattenBall(Domain):
     def safe_linear_min(self, gradient: jax.Array, error: jax.Array) -> jax.Array:
         if self.p == 2:
             return self._ball.safe_linear_min(gradient, error)
-        values = singular_values(gradient.reshape(self.shape))
-        rounding = factorisation_error(max(self.shape), values[0])
+        matrix = gradient.reshape(self.shape)
+        left, values, right = thin_svd(matrix)
+        rounding = decomposition_error(matrix, left, values, right.T)
         # The dual norm of the error is at most its Frobenius norm.
         return self._ball.safe_linear_min(values, rounding) - self.radius * p_norm(error, 2)
 

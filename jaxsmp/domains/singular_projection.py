@@ -16,14 +16,17 @@ from jaxsmp.domains.norms import abs_power, p_norm, thin_svd
 from jaxsmp.domains.roots import Elementwise, implicit_root, value_and_slope
 from jaxsmp.domains.shrinkage import log_multiplier, shrink_ratios
 from jaxsmp.linalg.basics import dot, epsilon
+from jaxsmp.linalg.dense_bounds import decomposition_error, skew
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
 def project_singular_values(matrix: jax.Array, p: float) -> jax.Array:
     """The nearest matrix with ‖σ‖_p <= 1, for 1 <= p < 2 and no more columns than rows."""
     left, values, right = thin_svd(matrix)
-    nearest = dot(left * _shrunk(values, p)[None], right)
-    return jnp.where(p_norm(values, p) <= 1, matrix, nearest)
+    # However inexact the decomposition, the result must lie in the ball.
+    nearest = dot(left * _shrunk(values, p)[None], right) / (1 + (skew(left) + skew(right.T)) / 2)
+    inside = p_norm(values + decomposition_error(matrix, left, values, right.T), p) <= 1
+    return jnp.where(inside, matrix, nearest)
 
 
 @project_singular_values.defjvp

@@ -57,6 +57,11 @@ def generic_vector(n: int, dtype: Any) -> jax.Array:
     return ((bits ^ (bits >> 13)).astype(dtype) / 2.0**31 - 1)[:, None]
 
 
+def gaussian(key: jax.Array, shape: tuple[int, ...], dtype: Any) -> jax.Array:
+    """Standard normal numbers, drawn in float32: a float64 draw needs a bitcast that TPUs lack."""
+    return jax.random.normal(key, shape, jnp.float32).astype(dtype)
+
+
 def normalise(a: jax.Array) -> jax.Array:
     """`a` scaled to unit Frobenius norm; its entries must be of moderate size."""
     return a * jax.lax.rsqrt(positive(inner(a, a)))
@@ -77,6 +82,14 @@ def blocked_dot(a: jax.Array, b: jax.Array) -> jax.Array:
     return jnp.einsum("pcl,clq->cpq", a, b, precision="highest").sum(0)
 
 
+def _power_of_two(value: jax.Array) -> jax.Array:
+    """An exact power of two from about value/2 to `value`. `exp2` is not exact, so it is looked up."""
+    number = jnp.finfo(value.dtype)
+    powers = np.ldexp(1.0, np.arange(number.minexp, number.maxexp)).astype(value.dtype)
+    place = jnp.log2(positive(jax.lax.stop_gradient(value))) - number.minexp
+    return jnp.asarray(powers).at[place.astype(jnp.int32)].get(mode="clip")
+
+
 def careful_sum(
     terms: jax.Array,
     total: Product = sum_last,
@@ -90,14 +103,10 @@ def careful_sum(
     multiple of a power of two, and these add up exactly in any order, and a small rest, which is
     split again if the sum is long (Rump, Ogita and Oishi, SIAM J. Sci. Comput. 31, 2008).
     """
-    length, eps, number = length or terms.shape[-1], epsilon(terms), jnp.finfo(terms.dtype)
+    length, eps = length or terms.shape[-1], epsilon(terms)
 
     def split(rest: jax.Array, size: jax.Array) -> tuple[jax.Array, jax.Array]:
-        # Clearing the bits of the mantissa leaves a power of two.
-        bits = jax.lax.bitcast_convert_type(positive(2 * eps * size), f"int{number.bits}")
-        grid = spread(
-            jax.lax.bitcast_convert_type(bits >> number.nmant << number.nmant, size.dtype)
-        )
+        grid = spread(_power_of_two(2 * eps * size))
         coarse = jnp.round(rest / grid) * grid
         return rest - coarse, total(coarse)
 

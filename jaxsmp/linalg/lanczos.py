@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxsmp.linalg.basics import Product, epsilon, inner, normalise, positive, sum_last
+from jaxsmp.linalg.basics import Product, epsilon, gaussian, inner, normalise, positive, sum_last
 from jaxsmp.linalg.levels import first_proved_level
 
 FAILURE_PROBABILITY = 1e-12
@@ -45,9 +45,8 @@ def _proves_negative(product: Product, start: jax.Array, resolution: jax.Array) 
     def undecided(state: _Recurrence) -> jax.Array:
         # At worst, p_k(0) grows like a Chebyshev polynomial at that distance from the spectrum.
         enough = 10 + math.log(4 * proof) * jnp.sqrt(state.size / resolution)
-        return (
-            (state.value > 0) & (state.value < proof) & (state.steps < jnp.fmin(enough, _MAX_STEPS))
-        )
+        enough = jnp.fmin(enough, _MAX_STEPS).astype(jnp.int32)
+        return (state.value > 0) & (state.value < proof) & (state.steps < enough)
 
     def step(state: _Recurrence) -> _Recurrence:
         image = product(state.vectors) - state.coupling * state.last_vectors
@@ -79,7 +78,7 @@ def lanczos_bound(
     `diagonal` is that of M, or any stand-in: it affects only the speed.
     """
     n = len(diagonal)
-    start = normalise(jax.random.normal(key, (n, _COLUMNS), floor.dtype))
+    start = normalise(gaussian(key, (n, _COLUMNS), floor.dtype))
 
     def proves(level: jax.Array, excess: jax.Array) -> jax.Array:
         # A congruence keeps definiteness. This one damps the hubs of a graph, whose large

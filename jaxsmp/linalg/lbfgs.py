@@ -79,7 +79,7 @@ def ascend(
     curvature = state.slope - slope
     squared_fall = state.energy - energy - 2 * products[k + slot]
 
-    here = jnp.arange(k) == slot
+    here = jnp.arange(k, dtype=slot.dtype) == slot
     cross = here[:, None] | here[None]
     useful = ~fresh & (curvature > 1e-10 * jnp.abs(state.slope)) & (squared_fall > 0)
     pivot = jnp.where(useful, 1 / positive(curvature), 0)
@@ -113,7 +113,7 @@ def ascend(
     )
     share = jnp.clip(state.base_slope / positive(state.base_slope - end_slope), 0.1, 0.6)
     back = (share - 1) * state.reach
-    weights = jnp.where(accepted, weights, jnp.where(jnp.arange(2 * k) == slot, back, 0))
+    weights = jnp.where(accepted, weights, jnp.pad(jnp.where(here, back, 0), (0, k)))
     move = jnp.where(accepted, step_size, 0) * gradient + dot(weights, pairs)
     state = Ascent(
         pairs=pairs,

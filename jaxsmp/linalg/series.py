@@ -79,7 +79,8 @@ def split_series(
         return repeat(substeps)
     squarings = jnp.minimum(jnp.ceil(jnp.log2(substeps)), _MOST_SQUARINGS)
     # A product with one column is bound by memory, and costs about as much as one with four.
-    cheaper = substeps * max(columns, 4) * degree > n * (degree + squarings) + columns
+    terms = degree.astype(substeps.dtype)
+    cheaper = substeps * max(columns, 4) * terms > n * (terms + squarings) + columns
 
     def square() -> Action:
         def double(_: int, action: Action) -> Action:
@@ -118,4 +119,4 @@ def sampled_exponential(
     degree = jnp.where(plain, truncation(size), truncation_level(width / substeps))
     degree = jnp.fmin(jnp.fmax(degree, 1), _MOST_TERMS).astype(jnp.int32)
     action = split_series(lambda v: product(v) - shift * v, samples, substeps, degree, may_square)
-    return action.factor, probe, substeps * degree
+    return action.factor, probe, substeps * degree.astype(substeps.dtype)

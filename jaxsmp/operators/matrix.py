@@ -28,11 +28,11 @@ def entries_by_products(
     term: Term, n: int, rows: jax.Array, cols: jax.Array, dtype: Any
 ) -> jax.Array:
     """`Term.entries` from products with the identity, a few columns at a time."""
-    width = min(n, 32)
+    width, cols = min(n, 32), cols.astype(jnp.int32)
 
     def fill(block: jax.Array, found: jax.Array) -> jax.Array:
-        first = block * width
-        columns = term @ jax.nn.one_hot(first + jnp.arange(width), n, dtype=dtype, axis=0)
+        chosen = block * width + jnp.arange(width, dtype=jnp.int32)
+        columns = term @ jax.nn.one_hot(chosen, n, dtype=dtype, axis=0)
         return jnp.where(cols // width == block, columns[rows, cols % width], found)
 
     return jax.lax.fori_loop(0, -(-n // width), fill, jnp.zeros(rows.shape, dtype))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from jaxsmp._arrays import as_size, float_dtype
 from jaxsmp._pytree import assign, is_concrete, pytree, static
-from jaxsmp.linalg.basics import epsilon, inner, norm
+from jaxsmp.linalg.basics import epsilon, gaussian, inner, norm
 from jaxsmp.linalg.power import spectral_norm
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix, entries_by_products
@@ -81,7 +81,7 @@ class Matvec(Operator):
 
     def _probes(self, count: int, dtype: Any) -> jax.Array:
         # A fixed key: these vectors only measure scales, and no bound rests on their randomness.
-        return jax.random.normal(jax.random.key(0), (count, self.n, 1), dtype)
+        return gaussian(jax.random.key(0), (count, self.n, 1), dtype)
 
     def at(self, x: jax.Array) -> Matrix:
         return Matrix(self.n, terms=(_Applied(self, x),))
@@ -112,7 +112,7 @@ class Matvec(Operator):
 
     def valid(self) -> jax.Array:
         u, v = self._probes(2, self.dtype)
-        x = jax.random.normal(jax.random.key(1), (self.m,), self.dtype)
+        x = gaussian(jax.random.key(1), (self.m,), self.dtype)
         image, other = self.apply(x, u), self.apply(x, v)
         allowed = epsilon(x) ** 0.5 * (norm(image) + norm(other))
         symmetric = jnp.abs(inner(v, image) - inner(u, other)) <= allowed

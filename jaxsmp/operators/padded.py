@@ -62,7 +62,8 @@ class PaddedRows:
     def entries(self, rows: jax.Array, cols: jax.Array) -> jax.Array:
         if self.spill_rows.size:
             return entries_by_products(self, self.columns.shape[1], rows, cols, self.values.dtype)
-        return jnp.where(self.columns[:, rows] == cols[None], self.values[:, rows], 0).sum(0)
+        found = self.columns[:, rows] == cols[None].astype(self.columns.dtype)
+        return jnp.where(found, self.values[:, rows], 0).sum(0)
 
 
 def _widths(degrees: np.ndarray) -> tuple[int, int]:

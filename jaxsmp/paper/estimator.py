@@ -8,11 +8,11 @@ import jax.numpy as jnp
 
 from jaxsmp._arrays import as_real, as_size, float_dtype, to_array, to_dtype
 from jaxsmp.domains.norms import p_norm
-from jaxsmp.linalg.basics import norm, positive
+from jaxsmp.linalg.basics import gaussian, norm, positive
 from jaxsmp.linalg.series import Action, recentre, split_series, taylor
 from jaxsmp.operators import Operator
 from jaxsmp.operators.convert import as_family, as_matrix
-from jaxsmp.solvers.stochastic_mirror_prox import may_square
+from jaxsmp.solvers.stochastic_mirror_prox import draw_samples, may_square
 
 # A piece of norm 2 is summed until its terms are below the rounding of the dtype.
 _PIECE = 2.0
@@ -51,7 +51,7 @@ def sample_factor(
     U is `exp_action` of `jax.random.normal(key, (n, samples))`, rescaled.
     """
     matrix = as_matrix("V", V)
-    draws = jax.random.normal(key, (matrix.n, as_size("samples", samples)), matrix.dtype)
+    draws = draw_samples(key, (matrix.n, as_size("samples", samples)), matrix.dtype)
     return _action(matrix, draws, _as_degree(truncation)).factor
 
 
@@ -88,7 +88,7 @@ def _action(V: Operator, block: jax.Array, degree: int | None) -> Action:
         length = positive(p_norm(image, 2))
         return Action(image / length, jnp.log(length))
     # The vectors may miss the extreme eigenvectors, so the power method has a start of its own.
-    probe = jax.random.normal(jax.random.key(0), (V.n, 1), block.dtype)
+    probe = gaussian(jax.random.key(0), (V.n, 1), block.dtype)
     shift, width = jax.lax.stop_gradient(recentre(product, block, probe))
     size = jax.lax.stop_gradient(positive(norm(block)))
     factor, log_scale = split_series(

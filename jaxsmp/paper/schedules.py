@@ -36,12 +36,12 @@ def norm_truncation(accuracy: float = 1e-3, constant: Any = math.e) -> Callable[
 
 
 def _decaying(first: jax.Array, delay: jax.Array, count: jax.Array) -> jax.Array:
-    return first / jnp.sqrt(1 + count / delay)
+    return first / jnp.sqrt(1 + jnp.asarray(count, delay.dtype) / delay).astype(first.dtype)
 
 
 def _linear(slope: jax.Array, count: jax.Array, size: jax.Array) -> jax.Array:
-    return jnp.ceil(slope * (count + 1))
+    return jnp.ceil(slope * jnp.asarray(count + 1, slope.dtype))
 
 
 def _by_norm(least: jax.Array, slope: jax.Array, count: jax.Array, size: jax.Array) -> jax.Array:
-    return jnp.floor(jnp.maximum(least, slope * size))
+    return jnp.floor(jnp.maximum(least, slope * jnp.asarray(size, slope.dtype)))

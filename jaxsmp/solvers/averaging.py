@@ -11,7 +11,7 @@ from jaxsmp._pytree import assign, is_concrete, pytree
 from jaxsmp.certificate.lower import lower_bound
 from jaxsmp.certificate.scales import measure
 from jaxsmp.domains.setups.base import DomainSetup, Mirrored
-from jaxsmp.linalg.basics import normalise, positive
+from jaxsmp.linalg.basics import gaussian, normalise, positive
 from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
@@ -97,7 +97,7 @@ class AveragingSolver(Solver):
         norm_key, probe_key, sketch_key = jax.random.split(key, 3)
         setup = problem.domain.setup(problem.m, problem.dtype)
         constants, iterate = measure_constants(problem, setup, norm_key), setup.center()
-        probe = jax.random.normal(probe_key, (problem.n, 1), problem.dtype)
+        probe = gaussian(probe_key, (problem.n, 1), problem.dtype)
         one = jnp.ones((), problem.dtype)
         start = Start(iterate.point, None, normalise(probe), jnp.inf * one, one)
         if warm is not None:

@@ -10,7 +10,7 @@ from jax import lax
 from jaxsmp.domains.setups.base import DomainSetup
 from jaxsmp.domains.setups.entropy import entropy_diameter
 from jaxsmp.domains.setups.spectral import Spectral
-from jaxsmp.linalg.basics import normalise
+from jaxsmp.linalg.basics import gaussian, normalise
 from jaxsmp.linalg.power import spectral_norm, top_eigenpair
 from jaxsmp.operators import Operator
 from jaxsmp.problem import Problem
@@ -40,7 +40,7 @@ class Constants(NamedTuple):
 
 def measure_constants(problem: Problem, setup: DomainSetup, key: jax.Array) -> Constants:
     """The constants of this problem under this setup."""
-    starts = jax.random.normal(key, (3, problem.n, 1), problem.dtype)
+    starts = gaussian(key, (3, problem.n, 1), problem.dtype)
     largest, vector = _largest_norm(problem.A, starts[0])
     p, operator_norm = setup.exponent(), largest
     if p != 1 or isinstance(setup, Spectral) or problem.m > _CANDIDATES:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp.certificate.moments import Moments, moments_of, unit_factor
-from jaxsmp.linalg.basics import dot, epsilon, positive
+from jaxsmp.linalg.basics import dot, epsilon, gaussian, positive
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.extragradient import RunningMean
@@ -40,7 +40,7 @@ class DualMean(NamedTuple):
         rank = max(_SKETCH_RANK, 0 if factor is None else factor.shape[1])
         # A smoothed problem's bound needs the entropy of the mean, and so all of it.
         exact = rank >= n or problem.smoothing is not None
-        test = jnp.eye(n, dtype=dtype) if exact else jax.random.normal(key, (n, rank), dtype)
+        test = jnp.eye(n, dtype=dtype) if exact else gaussian(key, (n, rank), dtype)
         first = _summary(problem, test if factor is None else factor, test)
         buffer = jnp.zeros((max(1, _BUFFER_COLUMNS // columns), n, columns), dtype)
         mean = RunningMean.starting_at(first)

@@ -70,7 +70,7 @@ class InteriorPoint(Solver):
         trial, gap = predict_and_correct(problem, frame, point, eps * 4**setbacks, 0.8**setbacks)
         total = sum(part.sum() for part in trial)  # Not finite if any entry is not.
         sound = jnp.isfinite(total) & (gap > eps**3) & (failures < _MOST_FAILURES)
-        return InteriorState(frame, select(sound, trial, point), failures + ~sound)
+        return InteriorState(frame, select(sound, trial, point), failures + jnp.int32(~sound))
 
     def candidate(self, problem: Problem, state: InteriorState) -> Candidate:
         x = problem.domain.project_in(state.point.x, state.frame.weights)

@@ -59,7 +59,8 @@ def _take_steps(
         ), None
 
     length = solver.round_length()
-    return lax.scan(step, state, (jnp.arange(length), jax.random.split(key, length)))[0]
+    numbers = jnp.arange(length, dtype=jnp.int32)
+    return lax.scan(step, state, (numbers, jax.random.split(key, length)))[0]
 
 
 def _advance(

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree
-from jaxsmp.linalg.basics import epsilon, normalise, positive
+from jaxsmp.linalg.basics import epsilon, gaussian, normalise, positive
 from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.averaging import AveragingSolver, AveragingState, Start, objective_gradient
@@ -44,7 +44,7 @@ class MirrorDescent(AveragingSolver):
         x, (vector, error, warm_gap) = state.x.point, state.own
         if problem.smoothing is None:
             # The noise lets the search leave an eigenvector that has ceased to be the top one.
-            guess = vector + normalise(jax.random.normal(key, vector.shape, vector.dtype)) / 8
+            guess = vector + normalise(gaussian(key, vector.shape, vector.dtype)) / 8
             product = problem.matrix(x).__matmul__
             factor = vector = top_eigenpair(product, guess, error / 200, _POWER_STEPS)[1]
         else:

@@ -75,9 +75,8 @@ class RowAscent(FactorSolver):
         groups, m = state.groups, problem.m
         # A row of length zero has no multiplier, and infeasible lengths leave x free to run off.
         far = state.width / epsilon(state.width) ** (1 / 3)
-        multipliers = jnp.where(
-            groups.traces > 2 * epsilon(far) * ~groups.feasible, state.multipliers, far
-        )
+        empty = groups.traces <= jnp.where(groups.feasible, 0, 2 * epsilon(far))
+        multipliers = jnp.where(empty, far, state.multipliers)
         level = jnp.where(groups.feasible, 0, far * jnp.sign(groups.excess))
         level = level if len(multipliers) == m else multipliers[m]
         x = (level - multipliers[:m]) / groups.weights

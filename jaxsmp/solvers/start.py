@@ -6,7 +6,16 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp.certificate.scales import Scales
-from jaxsmp.linalg.basics import dot, generic_vector, largest, norm, normalise, positive, sum_last
+from jaxsmp.linalg.basics import (
+    dot,
+    gaussian,
+    generic_vector,
+    largest,
+    norm,
+    normalise,
+    positive,
+    sum_last,
+)
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.linalg.power import spectral_norm
 from jaxsmp.problem import Problem
@@ -39,7 +48,7 @@ def first_point(
     """The x that makes A(x) smallest and a Gaussian factor of unit norm, or the warm start."""
     weights = (scales.metric / largest(scales.metric)) ** 2
     x = problem.domain.project_in(jnp.zeros_like(weights), weights)
-    sample = normalise(jax.random.normal(key, (problem.n, rank), problem.dtype))
+    sample = normalise(gaussian(key, (problem.n, rank), problem.dtype))
     if warm is None:
         return x, sample
     x, factor = usable_point(problem, warm, x, sample)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from jaxsmp._arrays import as_size
 from jaxsmp._pytree import assign, pytree, static
+from jaxsmp.linalg.basics import gaussian
 from jaxsmp.linalg.series import sampled_exponential, truncation_level
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.problem import Problem
@@ -24,6 +25,15 @@ class SeriesMemory(NamedTuple):
 def may_square(matrix: Matrix) -> bool:
     """Whether an (n, n) array is affordable: the matrix is small, or is one already."""
     return matrix.full is not None or matrix.n <= 256
+
+
+def draw_samples(key: jax.Array, shape: tuple[int, int], dtype: Any) -> jax.Array:
+    """`jax.random.normal`, so that users can redraw them; a TPU draws only in float32."""
+    return jax.lax.platform_dependent(
+        key,
+        tpu=lambda key: gaussian(key, shape, dtype),
+        default=lambda key: jax.random.normal(key, shape, dtype),
+    )
 
 
 @pytree
@@ -73,7 +83,7 @@ class StochasticMirrorProx(MatrixMirrorProx):
                 return truncation_level(size)
             return scheduled(self.truncation, size.dtype, steps, size)
 
-        samples = jax.random.normal(key, (V.matrix.n, self.samples), V.scale.dtype)
+        samples = draw_samples(key, (V.matrix.n, self.samples), V.scale.dtype)
         factor, probe, terms = sampled_exponential(
             lambda v: V @ v / 2, samples, memory.probe, degree, may_square(V.matrix)
         )

@@ -9,11 +9,12 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp.domains.setups.base import Setup
-from jaxsmp.linalg.basics import positive
+from jaxsmp.linalg.basics import gaussian, positive
 
 
 def theorem_step(lipschitz: jax.Array, noise: jax.Array, diameter: jax.Array, steps: int) -> Any:
     """The constant γ <= 1/(√2·L) with the least Ω²/(2γT) + 4γσ², Theorem 2.1's terms in γ."""
+    lipschitz, noise = (jnp.asarray(number, diameter.dtype) for number in (lipschitz, noise))
     return 1 / positive(
         jnp.maximum(math.sqrt(2) * lipschitz, math.sqrt(8 * steps) * noise / diameter)
     )
@@ -36,7 +37,7 @@ def local_lipschitz(
 
         leaves, structure = jax.tree.flatten(value)
         keys = jax.random.split(key, len(leaves))
-        draws = [jax.random.normal(k, a.shape, a.dtype) for k, a in zip(keys, leaves, strict=True)]
+        draws = [gaussian(k, a.shape, a.dtype) for k, a in zip(keys, leaves, strict=True)]
         return setup.dual_norm(lax.fori_loop(0, 8, improve, jax.tree.unflatten(structure, draws)))
 
     found = jnp.nanmax(lax.map(climb, jax.random.split(key, 8)))

@@ -62,7 +62,8 @@ def test_exact_gap_is_within_the_theorems_bound():
     constants = paper.constants(problem, KEY)
     solution = jaxsmp.solve(problem, KEY, solver=ExactMirrorProx(), rtol=0, atol=0.01)
     history = solution.history
-    assert (history.value - history.lower <= 1 / (paper.step_size(constants) * history.steps)).all()
+    promised_gaps = 1 / (float(paper.step_size(constants)) * np.asarray(history.steps))
+    assert (history.value - history.lower <= promised_gaps).all()
     promised = paper.iteration_count(constants, 0.01, exact=True)
     assert promised / 10 < solution.steps <= promised + 99
 

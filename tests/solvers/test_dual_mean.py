@@ -21,7 +21,7 @@ def test_float32_mean_of_many_steps_is_within_its_allowance():
     # Nearly equal terms with a slow drift are what a plain running mean loses.
     factors = np.ones((steps, 4, 1)) + np.linspace(0, 0.01, steps)[:, None, None] * np.eye(4, 1)
     factors = np.float32(factors / np.linalg.norm(factors, axis=1, keepdims=True))
-    moments = averaged(Problem(A, B), factors, np.ones(steps, np.float32))[1]
+    moments = jax.device_get(averaged(Problem(A, B), factors, np.ones(steps, np.float32))[1])
     columns = np.float64(factors[:, :, 0])
     Y = columns.T @ columns / np.sum(columns**2)
     assert (np.abs(moments.gradient - np.tensordot(A, Y, 2)) <= moments.gradient_error).all()

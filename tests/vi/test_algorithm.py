@@ -117,7 +117,7 @@ def test_operator_that_is_no_gradient_over_a_nested_tree_in_float32():
     push = np.r_[-1, 2, 0, 0, -0.6, 0, -0.8]
 
     def operator(point, key):
-        flat = jnp.concatenate([point["box"].ravel(), point["rest"][0]])
+        flat = jnp.concatenate([point["box"].ravel(), point["rest"][0]]).astype(float)
         value = matrix @ (flat - target) + push
         return {"box": value[:4].reshape(2, 2), "rest": [value[4:]]}
 
