@@ -71,7 +71,7 @@ def as_size(name: str, value: Any) -> int:
 
 def is_float(leaf: Any) -> bool:
     """Whether `leaf` is a floating-point array or number."""
-    return jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
+    return jnp.issubdtype(getattr(leaf, "dtype", None) or jnp.result_type(leaf), jnp.floating)
 
 
 def float_dtype(*trees: Any) -> np.dtype:

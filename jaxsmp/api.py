@@ -1,5 +1,6 @@
 """`solve`: checks its arguments, and runs the solver under the derivative rules."""
 
+import math
 from typing import Any
 
 import jax
@@ -15,7 +16,13 @@ from jaxsmp.solvers.auto import Auto
 from jaxsmp.solvers.base import Solver
 from jaxsmp.solvers.driver import DEFAULT_MAX_STEPS
 from jaxsmp.solvers.loop import Options
-from jaxsmp.solvers.record import Tolerance
+from jaxsmp.solvers.tolerance import Tolerance, View
+from jaxsmp.watch import Watch, can_watch
+
+_NO_CLOCK = (
+    "time_limit does not work under jit, vmap, grad or another transform, as compiled code has no "
+    "clock. Use max_steps there."
+)
 
 
 def solve(
@@ -29,6 +36,7 @@ def solve(
     init: Solution | None = None,
     progress: bool = False,
     early_stopping: bool = True,
+    time_limit: float | None = None,
 ) -> Solution:
     """Minimise the problem's objective until value − lower <= atol + rtol·|value|.
 
@@ -43,10 +51,47 @@ def solve(
         init: an earlier solution to start from, for the same m and n.
         progress: draw a progress bar on standard error. Under jit this needs a host callback.
         early_stopping: if false, take all `max_steps` steps, in one `lax.scan`.
+        time_limit: the seconds after which the run ends with the bounds that it has. They
+            include compilation. It is refused under a transform.
 
     Returns:
         A `Solution`, whose bounds hold whatever its status.
     """
+    options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps, "init": init}
+    watch = start_watch(time_limit, progress)
+    return solve_in_view(View(), watch, problem, key, early_stopping=early_stopping, **options)
+
+
+def start_watch(time_limit: Any, progress: bool) -> Watch:
+    """The clock of a call with these arguments of `solve`."""
+    if time_limit is not None:
+        if not is_concrete(time_limit):
+            raise ValueError(_NO_CLOCK)
+        if (
+            np.ndim(time_limit)
+            or not isinstance(np.asarray(time_limit).item(), int | float)
+            or not time_limit >= 0
+        ):
+            raise ValueError(
+                f"time_limit must be a number of seconds, or None, but is {time_limit!r}."
+            )
+    return Watch(None if time_limit is None else float(time_limit), bool(progress))
+
+
+def solve_in_view(
+    view: View,
+    watch: Watch,
+    problem: Problem,
+    key: jax.Array,
+    *,
+    solver: Solver,
+    rtol: Any,
+    atol: Any,
+    max_steps: int,
+    init: Solution | None,
+    early_stopping: bool,
+) -> Solution:
+    """`solve`, with the tolerance applied to the bounds as the view shows them."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a jaxsmp.Problem, but is a {type(problem).__name__}.")
     if problem.c.ndim != 1:
@@ -59,9 +104,19 @@ def solve(
         _as_tolerance("rtol", rtol, problem.dtype),
         _as_tolerance("atol", 0 if atol is None else atol, problem.dtype),
         to_array(atol is None),
+        view,
     )
+    if watch.deadline < math.inf:
+        if not can_watch(problem, key, tolerance, solver, init):
+            raise ValueError(_NO_CLOCK)
+        if not early_stopping or not all(
+            getattr(leaf, "is_fully_addressable", True) for leaf in jax.tree.leaves(problem)
+        ):
+            raise ValueError(
+                "time_limit needs early_stopping, and data that one process holds; use max_steps."
+            )
     max_steps = min(as_size("max_steps", max_steps), 2**29)
-    options = Options(max_steps, bool(early_stopping), bool(progress))
+    options = Options(max_steps, bool(early_stopping), watch.progress, watch.deadline)
     return differentiable_run(problem, _as_key(key), tolerance, solver, init, options)
 
 

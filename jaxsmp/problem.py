@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsmp._arrays import all_finite, as_real, float_dtype, is_float, to_array, to_dtype
-from jaxsmp._pytree import assign, is_concrete, pytree, replace
+from jaxsmp._arrays import all_finite, as_real, concrete, float_dtype, is_float, to_array, to_dtype
+from jaxsmp._pytree import assign, is_concrete, pytree, replace, static
 from jaxsmp.domains import Domain, Simplex
 from jaxsmp.linalg.basics import inner
 from jaxsmp.operators import Operator
@@ -37,6 +37,7 @@ class Problem:
     smoothing: jax.Array | None
     regularization: jax.Array | None
     _offset: Matrix | None  # B, assembled by `prepared`
+    _zero_entries: bool = static()  # Whether each A_j is a pair of entries and c is known to be 0.
 
     def __init__(
         self,
@@ -81,6 +82,10 @@ class Problem:
             smoothing=_strength("smoothing", smoothing, dtype),
             regularization=_strength("regularization", regularization, dtype),
             _offset=None,
+            _zero_entries=not domain.bounded
+            and getattr(family, "structure", None) == "off_diagonal"
+            and is_concrete(costs)
+            and not concrete(costs).any(),
         )
 
     @property
@@ -124,6 +129,10 @@ class Problem:
             return self.domain.project_in(point, weights)
         return self.domain.penalised_project(point, weights, self.regularization)
 
+    def work(self, rank: int) -> float:
+        """Roughly the memory accesses of a step on a factor of this rank."""
+        return self.A.work(rank) + (self.B.work(rank) if self.B else 0) + self.n * rank
+
     def prepared(self) -> "Problem":
         """The same problem with B assembled once, for use in a loop."""
         return self if self.B is None else replace(self, _offset=self.offset())
@@ -141,7 +150,7 @@ class Problem:
 
 def _sets_dtype(given: Any) -> bool:
     parts = jax.tree.leaves(given) if isinstance(given, list | tuple | Operator) else [given]
-    return any(hasattr(part, "dtype") and is_float(part.dtype) for part in parts)
+    return any(hasattr(part, "dtype") and is_float(part) for part in parts)
 
 
 def _strength(name: str, value: Any, dtype: Any) -> jax.Array | None:

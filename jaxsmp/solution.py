@@ -1,6 +1,9 @@
 """What a solve returns."""
 
 import enum
+import functools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -19,6 +22,7 @@ class Status(enum.IntEnum):
     UNBOUNDED = 4
     INVALID_INPUT = 5
     INTERRUPTED = 6
+    TIME_LIMIT = 7
 
     @property
     def message(self) -> str:
@@ -32,6 +36,7 @@ class Status(enum.IntEnum):
         return format(self.message, spec)
 
 
+_LEAVE_FLOAT32 = "In float32, use float64 data with jax_enable_x64."
 _MESSAGES = {
     Status.CONVERGED: "converged: the gap is within the tolerance.",
     Status.MAX_STEPS: (
@@ -39,12 +44,12 @@ _MESSAGES = {
         "init=solution."
     ),
     Status.STALLED: (
-        "stalled: the gap stopped shrinking before the tolerance. Raise rtol, use float64, or "
-        "give the solver a larger rank."
+        "stalled: the gap stopped shrinking before the tolerance. Raise rtol, give the solver a "
+        f"larger rank, or rescale the data. {_LEAVE_FLOAT32}"
     ),
     Status.PRECISION_LIMIT: (
-        "precision limit: rounding alone takes up the tolerance. Raise rtol or atol, or use "
-        "float64 data with jax_enable_x64."
+        "precision limit: rounding alone takes up the tolerance. Raise rtol, give an atol, or "
+        f"centre and rescale the data. {_LEAVE_FLOAT32}"
     ),
     Status.UNBOUNDED: (
         "unbounded: the objective falls without limit (as an SDP, the constraints on Y cannot "
@@ -55,7 +60,12 @@ _MESSAGES = {
         "tolerance. Run outside jit for an error that names the argument."
     ),
     Status.INTERRUPTED: "interrupted: continue with init=solution.",
+    Status.TIME_LIMIT: (
+        "time_limit reached before the tolerance: raise time_limit or rtol, or continue with "
+        "init=solution."
+    ),
 }
+_AT_ZERO = "converged: the optimum is zero to within rounding, where no rtol can be met."
 
 
 @pytree
@@ -85,6 +95,8 @@ class Solution:
         certified: whether `lower` is a true bound.
         steps: the steps taken.
         history: both bounds at each check.
+        at_zero: whether the run converged by the rule for an optimum of zero.
+        violation: on `Reals`, the largest |⟨A_j, Y⟩ + c_j| over |c_j| + ‖A_j‖_F/n; otherwise 0.
     """
 
     x: jax.Array
@@ -95,6 +107,8 @@ class Solution:
     certified: jax.Array
     steps: jax.Array
     history: History
+    at_zero: Any = False
+    violation: Any = math.nan
 
     @property
     def gap(self) -> jax.Array:
@@ -112,6 +126,14 @@ class Solution:
         code = self.status_code
         return Status(int(code)) if is_concrete(code) and not np.ndim(code) else code
 
+    @property
+    def message(self) -> str:
+        """What happened to a single solve, with the advice that fits it and its dtype."""
+        if not isinstance(self.status, Status):
+            raise ValueError("A traced solution or a batch has no one message; read its status.")
+        text = _AT_ZERO if self.at_zero else self.status.message
+        return text if self.x.dtype == np.float32 else text.removesuffix(f" {_LEAVE_FLOAT32}")
+
     def __repr__(self) -> str:
         if not is_concrete(self) or not isinstance(self.value, jax.Array | np.ndarray):
             return f"Solution(x={self.x!r}, value={self.value!r}, ...)"
@@ -121,11 +143,15 @@ class Solution:
             codes, counts = np.unique(np.asarray(self.status_code), return_counts=True)
             tally = (f"{k} {Status(c).name.lower()}" for c, k in zip(codes, counts, strict=True))
             return f"Solution: a batch of shape {value.shape} ({shape}): {', '.join(tally)}"
-        kind = "certified" if self.certified else "lower is an estimate"
+        kind = (
+            "certified"
+            if self.certified
+            else f"lower is an estimate, violation {self.violation:.1g}"
+        )
         with np.errstate(invalid="ignore"):
             gap = value - lower
         return (
-            f"Solution: {self.status}\n"
+            f"Solution: {self.message}\n"
             f"  {lower:.8g} <= optimum <= {value:.8g}  (gap {gap:.2g}, {kind})\n"
             f"  {int(self.steps)} steps, rank {self.factor.shape[-1]}, {shape}"
         )
@@ -136,4 +162,17 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, solution: Solution, result: Any = None) -> None:
         super().__init__()
-        self.solution, self.result = solution, result
+        self.solution = solution
+        self._finish: Callable[[], Any] = lambda: result
+
+    @classmethod
+    def unfinished(cls, solution: Solution, finish: Callable[[], Any]) -> "Interrupted":
+        """An interruption that is raised at once, and calls `finish` when its result is read."""
+        stop = cls(solution)
+        stop._finish = finish
+        return stop
+
+    @functools.cached_property
+    def result(self) -> Any:
+        """The application's result for `solution`, or None."""
+        return self._finish()

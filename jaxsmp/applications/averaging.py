@@ -4,18 +4,27 @@ from typing import Any, ClassVar
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
 
-from jaxsmp._arrays import float_dtype
+from jaxsmp._arrays import float_dtype, to_array
 from jaxsmp._pytree import pytree, replace
 from jaxsmp.applications.families import laplacian_entries, zeros
+from jaxsmp.applications.forest import Edges, is_connected
 from jaxsmp.applications.inputs import as_topology
-from jaxsmp.applications.result import EdgeWeights, enclose, solve_into
+from jaxsmp.applications.result import (
+    Bounded,
+    EdgeWeights,
+    fixed_margin,
+    solve_into,
+    zero_if,
+)
 from jaxsmp.domains import Box
 from jaxsmp.graph import Graph
 from jaxsmp.linalg.basics import epsilon
 from jaxsmp.operators import LowRank, SharedPattern, Sparse
 from jaxsmp.problem import Problem
-from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 
 @pytree
@@ -41,16 +50,27 @@ def fastest_averaging(graph: Any, key: jax.Array, **solve_options: Any) -> Faste
         graph: a dense or sparse symmetric adjacency matrix, a NetworkX graph or a `Graph`.
             The weights that it has play no part.
         key: a JAX random key.
-        **solve_options: passed to `solve`.
+        **solve_options: passed to `solve`. `rtol` applies to 1 − factor, which sets the number of
+            rounds, and to the factor itself where that is smaller.
     """
     graph, exists = as_topology("graph", graph)
+    problem = _problem(graph, exists)
 
-    def build(solution: Solution) -> FastestAveraging:
-        lower, upper = _bounds(solution)
-        weights = solution.x[: len(graph.rows)]
-        return FastestAveraging(lower, upper, solution, replace(graph, weights=weights))
+    def build(found: Bounded, _: Watch) -> FastestAveraging:
+        weights = found.solution.x[: len(graph.rows)]
+        return FastestAveraging(*found, replace(graph, weights=weights))
 
-    return solve_into(build, _problem(graph, exists), key, solve_options)
+    return solve_into(build, problem, _view(graph, exists, problem.dtype), key, solve_options)
+
+
+def _view(graph: Graph, exists: jax.Array | None, dtype: Any) -> View:
+    """The factor is 0 only on a complete graph, and 1 only on a disconnected one."""
+    present = np.ones(len(graph.rows), bool) if exists is None else exists != 0
+    apart = ~is_connected(graph.n, Edges(graph.rows, graph.cols, present))
+    complete = present.sum() == graph.n * (graph.n - 1) // 2
+    # Of all the data, only 1/n is rounded.
+    margin = Partial(fixed_margin, epsilon(dtype))
+    return View(margin, to_array(apart, dtype), 1.0, zero_if(apart | complete, dtype))
 
 
 def _problem(graph: Graph, exists: jax.Array | None) -> Problem:
@@ -63,9 +83,3 @@ def _problem(graph: Graph, exists: jax.Array | None) -> Problem:
     positions = np.r_[rows, rows + n], np.r_[cols, cols + n]
     A = Sparse(2 * n, m, np.r_[edge, edge], *positions, np.r_[-values, values])
     return Problem(A, B, domain=Box(-1, 1) if exists is None else Box(-exists, exists))
-
-
-@jax.jit
-def _bounds(solution: Solution) -> tuple[jax.Array, jax.Array]:
-    # Of all the data, only 1/n is rounded.
-    return enclose(solution, epsilon(solution.value))

@@ -1,19 +1,28 @@
 """The edge weights, or the k edges, that give a graph the largest algebraic connectivity."""
 
-import functools
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 from jaxsmp._pytree import pytree, replace
 from jaxsmp.applications.connectivity_model import as_network, network_problem
-from jaxsmp.applications.edge_rounding import Edges, round_edges
-from jaxsmp.applications.result import EdgeWeights, enclose, magnitude, rounding_key, solve_into
+from jaxsmp.applications.edge_rounding import round_edges
+from jaxsmp.applications.forest import is_connected
+from jaxsmp.applications.result import (
+    Bounded,
+    EdgeWeights,
+    rounding_key,
+    solve_into,
+    weight_margin,
+    zero_if,
+)
 from jaxsmp.linalg.basics import epsilon
 from jaxsmp.problem import Problem
-from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 
 @pytree
@@ -73,34 +82,29 @@ def algebraic_connectivity(
     """
     network = as_network(graph, budget, k, fixed)
     problem, candidates = network_problem(network), network.candidates
+    n, edges = candidates.n, network.edges()
+    finest = zero_if(n == 1 or ~is_connected(n, edges), problem.dtype)
+    view = View(Partial(weight_margin), least=0.0, finest=finest, negated=True)
 
-    def build(solution: Solution) -> AlgebraicConnectivity:
-        lower, upper, weights = _answer(solution, candidates.weights)
-        choice = None, None
+    def build(found: Bounded, watch: Watch) -> AlgebraicConnectivity:
+        chosen = reached = None
         if network.k is not None:
-            parts = [(part.rows, part.cols, part.weights) for part in (network.fixed, candidates)]
-            frozen = jax.lax.stop_gradient((problem, parts, solution))
-            choice = _choice(*frozen, key, n=candidates.n, k=network.k)
-        weighted = replace(candidates, weights=weights)
-        return AlgebraicConnectivity(lower, upper, solution, weighted, *choice)
+            frozen, solution = jax.lax.stop_gradient((problem, found.solution))
+            chosen, value = round_edges(
+                frozen, edges, n, network.k, solution, rounding_key(key), watch
+            )
+            reached = _reached(value)
+        weighted = replace(candidates, weights=_weights(found.solution.x, candidates.weights))
+        return AlgebraicConnectivity(*found, weighted, chosen, reached)
 
-    return solve_into(build, problem, key, solve_options)
+    return solve_into(build, problem, view, key, solve_options)
 
 
 @jax.jit
-def _answer(solution: Solution, gains: jax.Array) -> tuple[jax.Array, ...]:
-    # λ₂ is monotone and homogeneous in the weights, so it shares their relative rounding.
-    margin = 2 * epsilon(gains) * magnitude(solution)
-    return *enclose(solution, margin, negated=True), solution.x[: len(gains)] * gains
+def _weights(x: jax.Array, gains: jax.Array) -> jax.Array:
+    return x[: len(gains)] * gains
 
 
-@functools.partial(jax.jit, static_argnames=("n", "k"))
-def _choice(
-    problem: Problem, parts: Any, solution: Solution, key: jax.Array, n: int, k: int
-) -> tuple[jax.Array, jax.Array]:
-    rows, cols, weights = map(jnp.concatenate, zip(*parts, strict=True))
-    # No λ₂ exceeds the trace, which stands in for a bound that an interrupted run lacks.
-    floor = jnp.maximum(solution.lower, -2 * weights.sum())
-    edges = Edges(rows, cols, weights > 0)
-    chosen, value = round_edges(problem, edges, n, k, solution.x, floor, rounding_key(key))
-    return chosen, jnp.maximum(-value * (1 - 2 * epsilon(value)), 0)
+@jax.jit
+def _reached(value: jax.Array) -> jax.Array:
+    return jnp.maximum(-value * (1 - 2 * epsilon(value)), 0)

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 
 from jaxsmp._arrays import as_real, as_size, float_dtype, to_array
 from jaxsmp._pytree import is_concrete
 from jaxsmp.applications.families import laplacian_entries, zeros
+from jaxsmp.applications.forest import Edges, is_connected
 from jaxsmp.applications.inputs import as_graph, as_topology, nonnegative
 from jaxsmp.domains import CappedSimplex, Simplex
 from jaxsmp.graph import Graph
@@ -25,6 +24,15 @@ class Network(NamedTuple):
     fixed: Graph
     total: Any
     k: int | None
+
+    def edges(self) -> Edges:
+        """The fixed edges and then the candidates. Those of no weight do not count."""
+        parts = self.fixed, self.candidates
+        xp: Any = np if is_concrete(parts) else jnp
+        rows, cols = (
+            np.concatenate([getattr(part, end) for part in parts]) for end in ("rows", "cols")
+        )
+        return Edges(rows, cols, xp.concatenate([xp.asarray(part.weights) > 0 for part in parts]))
 
 
 def as_network(graph: Any, budget: Any, k: Any, fixed: Any) -> Network:
@@ -92,14 +100,10 @@ def _always_zero(network: Network) -> bool:
     The problem is then written with zero matrices: no eigenvalue method can certify that a
     crowd of eigenvalues is exactly zero.
     """
-    ends = []
-    for graph in network.candidates, network.fixed:
-        used = np.asarray(graph.weights) > 0 if is_concrete(graph) else slice(None)
-        ends.append(np.stack([graph.rows[used], graph.cols[used]]))
-    rows, cols = np.concatenate(ends, 1)
-    n = network.fixed.n
-    adjacency = scipy.sparse.coo_array((np.ones(len(rows)), (rows, cols)), (n, n))
-    return n == 1 or connected_components(adjacency, directed=False, return_labels=False) > 1
+    edges, n = network.edges(), network.fixed.n
+    if not is_concrete(edges):
+        edges = edges._replace(exists=np.ones(len(edges.rows), bool))
+    return n == 1 or not is_connected(n, edges)
 
 
 @jax.jit

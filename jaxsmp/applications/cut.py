@@ -6,18 +6,27 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 from jaxsmp._arrays import as_float
 from jaxsmp._pytree import pytree
 from jaxsmp.applications.cut_rounding import round_cut
 from jaxsmp.applications.inputs import as_graph
-from jaxsmp.applications.result import Result, enclose, marked_nodes, rounding_key, solve_into
+from jaxsmp.applications.result import (
+    Bounded,
+    Result,
+    fixed_margin,
+    marked_nodes,
+    rounding_key,
+    solve_into,
+)
 from jaxsmp.domains import Reals
 from jaxsmp.graph import Graph
-from jaxsmp.linalg.basics import careful_sum, epsilon
+from jaxsmp.linalg.basics import careful_sum, epsilon, sum_last
 from jaxsmp.operators import SharedPattern, Sparse
 from jaxsmp.problem import Problem
-from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 
 @pytree
@@ -74,24 +83,29 @@ def maxcut(graph: Any, key: jax.Array, **solve_options: Any) -> MaxCut:
     """
     graph = as_graph("graph", graph)
     weights = as_float("graph", graph.weights)
+    margin, finest = _scales(weights)
 
-    def build(solution: Solution) -> MaxCut:
-        *bounds, cut, weight = _answer(solution, graph.rows, graph.cols, weights, key)
-        return MaxCut(bounds[0], bounds[1], solution, cut, weight, graph)
+    def build(found: Bounded, watch: Watch) -> MaxCut:
+        frozen = jax.lax.stop_gradient((weights, found.solution.factor))
+        signs = round_cut(graph.rows, graph.cols, *frozen, rounding_key(key), watch)
+        cut, weight = _answer(signs, graph.rows, graph.cols, weights)
+        return MaxCut(*found, cut, weight, graph)
 
-    return solve_into(build, maxcut_problem(graph), key, solve_options)
+    view = View(Partial(fixed_margin, margin), least=0.0, finest=finest)
+    return solve_into(build, maxcut_problem(graph), view, key, solve_options)
+
+
+@jax.jit
+def _scales(weights: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The view's margin and finest scale. A cut may hold just the lightest positive edge."""
+    # The weights are rounded when they are read, summed and scaled, and |X_ij| <= 1.
+    margin = 2 * epsilon(weights) * sum_last(jnp.abs(weights))
+    return margin, jnp.where(weights > 0, weights, jnp.inf).min(initial=jnp.inf)
 
 
 @jax.jit
 def _answer(
-    solution: Solution, rows: jax.Array, cols: jax.Array, weights: jax.Array, key: jax.Array
-) -> tuple[jax.Array, ...]:
-    frozen = jax.lax.stop_gradient((weights, solution.factor))
-    cut = round_cut(rows, cols, *frozen, rounding_key(key))
-    # The weights are rounded when they are read, summed and scaled, and |X_ij| <= 1.
-    margin = 2 * epsilon(weights) * jnp.abs(weights).sum()
-    return (
-        *enclose(solution, margin),
-        cut,
-        careful_sum(jnp.where(cut[rows] != cut[cols], weights, 0))[0],
-    )
+    signs: jax.Array, rows: jax.Array, cols: jax.Array, weights: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    cut = signs != signs[0]
+    return cut, careful_sum(jnp.where(cut[rows] != cut[cols], weights, 0))[0]

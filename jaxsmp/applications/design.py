@@ -4,15 +4,21 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+from jax.tree_util import Partial
 
 from jaxsmp._arrays import as_float
 from jaxsmp._pytree import pytree
 from jaxsmp.applications.inputs import as_table
-from jaxsmp.applications.result import Result, enclose, magnitude, solve_into
-from jaxsmp.linalg.basics import epsilon, inner
+from jaxsmp.applications.rank import row_rank
+from jaxsmp.applications.result import (
+    Result,
+    solve_into,
+    zero_if,
+)
+from jaxsmp.linalg.basics import epsilon, inner, largest
 from jaxsmp.operators import LowRank
 from jaxsmp.problem import Problem
-from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
 
 
 @pytree
@@ -32,7 +38,7 @@ class EOptimalDesign(Result):
 
 def e_optimal_design_problem(experiments: Any) -> Problem:
     """The problem min λ_max(−Σ x_j v_j v_jᵀ) on the simplex: minus the design's optimum."""
-    return Problem(LowRank(_vectors(experiments), -1))
+    return Problem(LowRank(as_float("experiments", _table(experiments)), -1))
 
 
 def e_optimal_design(experiments: Any, key: jax.Array, **solve_options: Any) -> EOptimalDesign:
@@ -44,29 +50,30 @@ def e_optimal_design(experiments: Any, key: jax.Array, **solve_options: Any) -> 
         key: a JAX random key.
         **solve_options: passed to `solve`.
     """
-    vectors = _vectors(experiments)
+    table = _table(experiments)
+    problem = e_optimal_design_problem(table)
+    rank = row_rank(table.reshape(-1, problem.n).T)
+    finest = zero_if(rank.clear & (rank.count < problem.n), problem.dtype)
+    view = View(Partial(_margin, _squares(problem.A)), least=0.0, finest=finest, negated=True)
+    return solve_into(lambda found, _: EOptimalDesign(*found), problem, view, key, solve_options)
 
-    def build(solution: Solution) -> EOptimalDesign:
-        lower, upper = _bounds(solution, vectors)
-        return EOptimalDesign(lower, upper, solution)
 
-    return solve_into(build, e_optimal_design_problem(vectors), key, solve_options)
-
-
-def _vectors(experiments: Any) -> jax.Array:
+def _table(experiments: Any) -> Any:
     table = as_table("experiments", experiments)
     if table.ndim not in (2, 3) or not table.size:
         raise ValueError(
             "experiments must have shape (m, n), with one row for each experiment, or (m, k, n), "
             f"but has shape {table.shape}."
         )
-    return as_float("experiments", table)
+    return table
 
 
 @jax.jit
-def _bounds(solution: Solution, vectors: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _squares(family: LowRank) -> jax.Array:
+    return jnp.sum(family.vectors**2, (1, 2))
+
+
+def _margin(squares: jax.Array, x: jax.Array, size: jax.Array) -> jax.Array:
     # Rounding v_j as it is read moves v_j v_jᵀ by eps·‖v_j‖², and ‖Uᵀv_j‖ by eps·‖v_j‖/2.
-    squares, eps = jnp.sum(vectors.reshape(len(vectors), -1) ** 2, 1), epsilon(vectors)
-    longest = jnp.sqrt(squares.max())
-    dual = longest * (jnp.sqrt(magnitude(solution)) + eps * longest)
-    return enclose(solution, eps * jnp.maximum(inner(solution.x, squares), dual), negated=True)
+    eps, longest = epsilon(size), jnp.sqrt(largest(squares))
+    return eps * jnp.stack([longest * (jnp.sqrt(size) + eps * longest), inner(x, squares)])

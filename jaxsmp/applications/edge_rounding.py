@@ -1,114 +1,139 @@
 """From fractions of candidate edges to a choice of k of them."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxsmp._control import on_demand
 from jaxsmp._pytree import select
+from jaxsmp.applications.forest import Edges, spanning_forest
 from jaxsmp.certificate.scales import Scales, measure
-from jaxsmp.certificate.upper import upper_bound
+from jaxsmp.certificate.upper import pausing_proof, upper_bound
 from jaxsmp.linalg.basics import epsilon, generic_vector
+from jaxsmp.linalg.lanczos import Proof
 from jaxsmp.linalg.power import top_eigenpair
 from jaxsmp.problem import Problem
+from jaxsmp.solution import Solution
+from jaxsmp.watch import Watch
 
 _DRAWS = 32
 _SWAPS = 64
 _POWER_STEPS = 200
+_MOST_NARROWINGS = 60
 _ACCURACY = 1e-4  # Of the connectivity of a choice, relative to that of the relaxation.
 
 
-class Edges(NamedTuple):
-    """The fixed edges and then the candidates."""
+class _Task(NamedTuple):
+    problem: Problem
+    scales: Scales
+    edges: Edges  # The fixed ones and then the candidates.
+    nodes: jax.Array  # (n,) zeros, for its shape.
+    k: jax.Array
+    x: jax.Array
+    floor: jax.Array  # A lower bound on the optimum.
+    key: jax.Array
 
-    rows: jax.Array
-    cols: jax.Array
-    exists: jax.Array
+
+class _Trial(NamedTuple):
+    """A choice, and a bracket of its objective that is being narrowed."""
+
+    chosen: jax.Array
+    floor: jax.Array
+    value: jax.Array
+    narrowings: jax.Array
+
+
+class _Search(NamedTuple):
+    number: jax.Array  # Of the trial.
+    begun: jax.Array
+    trial: _Trial
+    proof: Proof | None
+    best: jax.Array
+    best_value: jax.Array
 
 
 def round_edges(
-    problem: Problem, edges: Edges, n: int, k: int, x: jax.Array, floor: jax.Array, key: jax.Array
+    problem: Problem, edges: Edges, n: int, k: int, solution: Solution, key: jax.Array, watch: Watch
 ) -> tuple[jax.Array, jax.Array]:
     """The mask of the best of some random choices, and an upper bound on its objective.
 
-    `floor` is a lower bound on the optimum. The first choice follows x alone, and the last are
-    Pareto samples, which hold edge e with a probability near x_e (Rosén, 1997). Each takes the
-    edges of a spanning forest first, as a choice that leaves the graph in pieces is worthless.
-    Then chosen edges are tried against the one that the Fiedler vector of the rest asks for.
+    The first choice follows x alone, and the last are Pareto samples, which hold edge e with a
+    probability near x_e (Rosén, 1997). Each takes the edges of a spanning forest first, as a choice
+    that leaves the graph in pieces is worthless. Then chosen edges are tried against the one that
+    the Fiedler vector of the rest asks for.
     """
-    scales, eps, fixed = measure(problem), epsilon(x), len(edges.rows) - len(x)
-    odds = jax.scipy.special.logit(jnp.clip(x, eps, 1 - eps))
-    usable = edges.exists[fixed:]
+    end = watch.improve(_going, _step, *_begin(problem, edges, n, k, solution, key))
+    return end.best, end.best_value
 
-    def drawn(trial: jax.Array, key: jax.Array) -> jax.Array:
-        spread = jnp.minimum(2 * jnp.asarray(trial, x.dtype) / _DRAWS, 1)
-        priority = odds + spread * jax.random.logistic(key, x.shape, "f4").astype(x.dtype)
-        order = jnp.argsort(jnp.where(usable, -priority, jnp.inf))
-        ranked = jnp.concatenate([jnp.arange(fixed), fixed + order])
-        in_forest = spanning_forest(n, Edges(*(part[ranked] for part in edges)))[fixed:]
-        return jnp.zeros(len(x), bool).at[order[jnp.argsort(~in_forest)[:k]]].set(True)
 
-    def swapped(chosen: jax.Array, key: jax.Array) -> jax.Array:
-        lots = jnp.where(chosen, jax.random.uniform(key, x.shape, "f4"), -1)
-        rest = chosen.at[lots.argmax()].set(False)
-        product = problem.matrix(rest.astype(x.dtype)).__matmul__
-        _, fiedler = top_eigenpair(product, generic_vector(problem.n, x.dtype), 0.0, _POWER_STEPS)
-        slopes = jnp.where(usable & ~chosen, problem.gradient(fiedler), jnp.inf)
-        return jnp.where(jnp.isfinite(slopes.min()), rest.at[slopes.argmin()].set(True), chosen)
+@partial(jax.jit, static_argnums=2)
+def _begin(
+    problem: Problem, edges: Edges, n: int, k: int, solution: Solution, key: jax.Array
+) -> tuple[_Task, _Search]:
+    scales, x, zero = measure(problem), solution.x, jnp.int32(0)
+    # No eigenvalue exceeds the norm, which stands in for a bound that an interrupted run lacks.
+    floor = jnp.maximum(solution.lower, -scales.offset_norm - scales.norms.sum())
+    task = _Task(problem, scales, edges, jnp.zeros(n, bool), jnp.int32(k), x, floor, key)
+    trial = _Trial(jnp.zeros(len(x), bool), floor, jnp.full_like(floor, jnp.inf), zero)
+    proof = pausing_proof(problem)
+    return task, _Search(zero, jnp.asarray(False), trial, proof, trial.chosen, trial.value)
 
-    def attempt(trial: jax.Array, best: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        draw_key, bound_key = jax.random.split(jax.random.fold_in(key, trial))
+
+def _going(search: _Search) -> jax.Array:
+    return search.number < _DRAWS + _SWAPS
+
+
+def _step(task: _Task, search: _Search) -> _Search:
+    """One more proof, or piece of one, for the trial at hand or else for a new one."""
+    draw_key, bound_key = jax.random.split(jax.random.fold_in(task.key, search.number))
+
+    def proposed(_: _Trial) -> _Trial:
         chosen = lax.cond(
-            trial < _DRAWS, lambda: drawn(trial, draw_key), lambda: swapped(best[0], draw_key)
+            search.number < _DRAWS,
+            lambda: _drawn(task, search.number, draw_key),
+            lambda: _swapped(task, search.best, draw_key),
         )
-        value = _objective(problem, scales, chosen.astype(x.dtype), floor, best[1], bound_key)
-        return select((value < best[1]) | (trial == 0), (chosen, value), best)
+        return _Trial(chosen, task.floor, jnp.full_like(task.floor, jnp.inf), jnp.int32(0))
 
-    first = jnp.zeros(len(x), bool), jnp.full_like(floor, jnp.inf)
-    return lax.fori_loop(0, _DRAWS + _SWAPS, attempt, first)
+    # For large n, one proof only brackets the distance from its floor within a small factor.
+    trial, slack = on_demand(~search.begun, proposed, search.trial), _ACCURACY * jnp.abs(task.floor)
+    chosen, floor, value, narrowings = trial
+    key, x = jax.random.fold_in(bound_key, narrowings), chosen.astype(floor.dtype)
+    upper = upper_bound(task.problem, task.scales, x, key, floor, floor + slack, search.proof)
+    narrowed = _Trial(
+        chosen, (floor + upper.estimate) / 2, jnp.fmin(value, upper.value), narrowings + 1
+    )
+    paused = jnp.asarray(False) if upper.proof is None else upper.proof.paused
+    trial = select(paused, trial, narrowed)
 
-
-def _objective(
-    problem: Problem,
-    scales: Scales,
-    x: jax.Array,
-    floor: jax.Array,
-    rival: jax.Array,
-    key: jax.Array,
-) -> jax.Array:
-    """An upper bound on the objective at x, which is tight unless it is above `rival`."""
-    slack = _ACCURACY * jnp.abs(floor)
-
-    # For large n, one call only brackets the distance from its floor within a small factor.
-    def tighten(carry: Any) -> Any:
-        count, floor, value, _ = carry
-        upper = upper_bound(
-            problem, scales, x, jax.random.fold_in(key, count), floor, floor + slack
-        )
-        floor, value = (floor + upper.estimate) / 2, jnp.minimum(value, upper.value)
-        loose = value - upper.estimate > slack + 4 * upper.allowance
-        return count + 1, floor, value, loose & (floor < rival) & (count < 60)
-
-    first = jnp.int32(0), floor, jnp.full_like(floor, jnp.inf), jnp.asarray(True)
-    return lax.while_loop(lambda carry: carry[3], tighten, first)[2]
+    leading = (trial.value < search.best_value) | (search.number == 0)
+    best = select(leading, (chosen, trial.value), (search.best, search.best_value))
+    loose = trial.value - upper.estimate > slack + 4 * upper.allowance
+    unfinished = paused | (loose & (trial.floor < best[1]) & (narrowings < _MOST_NARROWINGS))
+    return _Search(search.number + jnp.int32(~unfinished), unfinished, trial, upper.proof, *best)
 
 
-def spanning_forest(n: int, edges: Edges) -> jax.Array:
-    """The mask of the spanning forest that prefers earlier edges, by Borůvka's method."""
-    m = len(edges.rows)
-    nodes, ranks = jnp.arange(n), jnp.arange(m)
+def _drawn(task: _Task, number: jax.Array, key: jax.Array) -> jax.Array:
+    edges, x, eps = task.edges, task.x, epsilon(task.x)
+    fixed, spread = len(edges.rows) - len(x), jnp.minimum(2 * number.astype(x.dtype) / _DRAWS, 1)
+    priority = jax.scipy.special.logit(jnp.clip(x, eps, 1 - eps))
+    priority += spread * jax.random.logistic(key, x.shape, jnp.float32).astype(x.dtype)
+    order = jnp.argsort(jnp.where(edges.exists[fixed:], -priority, jnp.inf))
+    ranked = jnp.concatenate([jnp.arange(fixed, dtype=order.dtype), fixed + order])
+    in_forest = spanning_forest(len(task.nodes), Edges(*(part[ranked] for part in edges)))[fixed:]
+    taken = jnp.arange(len(x), dtype=jnp.int32) < task.k
+    return jnp.zeros(len(x), bool).at[order[jnp.argsort(~in_forest)]].set(taken)
 
-    def merge(carry: Any) -> Any:
-        root, taken, _ = carry
-        a, b = root[edges.rows], root[edges.cols]
-        offers = jnp.where(edges.exists & (a != b), ranks, m)
-        best = jnp.full(n, m).at[a].min(offers).at[b].min(offers)
-        parent = jnp.where(best < m, (a + b).at[best].get(mode="clip") - nodes, nodes)
-        # Two trees that chose the same edge point at each other; the lower becomes the root.
-        parent = jnp.where(parent[parent] == nodes, jnp.minimum(parent, nodes), parent)
-        parent = lax.fori_loop(0, n.bit_length(), lambda _, p: p[p], parent)
-        return parent[root], taken.at[best].set(True, mode="drop"), (best < m).any()
 
-    first = nodes, jnp.zeros(m, bool), jnp.asarray(True)
-    return lax.while_loop(lambda carry: carry[2], merge, first)[1]
+def _swapped(task: _Task, chosen: jax.Array, key: jax.Array) -> jax.Array:
+    problem, dtype = task.problem, task.x.dtype
+    lots = jnp.where(chosen, jax.random.uniform(key, chosen.shape, jnp.float32), -1)
+    rest = chosen.at[lots.argmax()].set(False)
+    product = problem.matrix(rest.astype(dtype)).__matmul__
+    _, fiedler = top_eigenpair(product, generic_vector(problem.n, dtype), 0.0, _POWER_STEPS)
+    usable = task.edges.exists[-len(chosen) :] & ~chosen
+    slopes = jnp.where(usable, problem.gradient(fiedler), jnp.inf)
+    return jnp.where(jnp.isfinite(slopes.min()), rest.at[slopes.argmin()].set(True), chosen)

@@ -1,23 +1,31 @@
 """Sparse principal components by the ℓ1 relaxation."""
 
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 from jaxsmp._arrays import as_float, float_dtype, to_array
 from jaxsmp._pytree import is_concrete, pytree
 from jaxsmp.applications.inputs import as_table, nonnegative
 from jaxsmp.applications.pca_rounding import round_component
-from jaxsmp.applications.result import Result, enclose, solve_into
+from jaxsmp.applications.result import (
+    Bounded,
+    Result,
+    fixed_margin,
+    solve_into,
+    zero_if,
+)
 from jaxsmp.domains import Box
 from jaxsmp.linalg.basics import dot, epsilon, inner, norm
 from jaxsmp.operators import Sparse
 from jaxsmp.operators.dense import symmetry_tolerance
-from jaxsmp.operators.rounding import relative_error
 from jaxsmp.problem import Problem
-from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 
 @pytree
@@ -70,12 +78,14 @@ def sparse_pca(
         **solve_options: passed to `solve`.
     """
     model = _model(data, penalty, table)
+    margin, finest = _scales(model)
 
-    def build(solution: Solution) -> SparsePCA:
-        lower, upper, component, variance = _answer(solution, model)
-        return SparsePCA(lower, upper, solution, component, variance, model.penalty)
+    def build(found: Bounded, _: Watch) -> SparsePCA:
+        component, variance = _answer(found.solution.factor, model)
+        return SparsePCA(*found, component, variance, model.penalty)
 
-    return solve_into(build, _problem(model), key, solve_options)
+    view = View(Partial(fixed_margin, margin), finest=finest)
+    return solve_into(build, _problem(model), view, key, solve_options)
 
 
 def _model(data: Any, penalty: Any, table: bool) -> _Model:
@@ -111,23 +121,25 @@ def _from_table(data: Any) -> tuple[jax.Array, jax.Array]:
             "With table=True, data must have a row for each of two or more observations and a "
             f"column for each variable, but has shape {data.shape}."
         )
-    dtype = float_dtype(data)
-    if is_concrete(data):
-        # Centring before the cast keeps the digits of columns that lie far from zero.
-        data = np.asarray(data, np.float64)
-        data = data - data.mean(0)
-    return _covariance(to_array(data, dtype))
+    if not is_concrete(data):
+        return _covariance(to_array(data, float_dtype(data)))
+    # In float64 on the host, a long table costs a float32 problem just one rounding.
+    covariance, error = _covariance_in(np, np.asarray(data, np.float64))
+    return to_array(covariance, float_dtype(data)), to_array(error, float_dtype(data))
 
 
-@jax.jit
-def _covariance(table: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _covariance_in(xp: Any, table: Any) -> tuple[Any, Any]:
+    """The sample covariance and its error, by NumPy or by JAX."""
     count, mean = len(table), table.mean(0, keepdims=True)
     centred = table - mean
-    product = dot(centred.T, centred) / (count - 1)
+    product = (centred.T @ centred if xp is np else dot(centred.T, centred)) / (count - 1)
     # An error in the mean enters only as its square.
-    relative = relative_error(count, table)
-    error = 2 * relative * (jnp.trace(product) + relative * jnp.sum(mean**2))
+    relative = (2 + count**0.5 / 2) * float(np.finfo(table.dtype).eps)
+    error = 2 * relative * (xp.trace(product) + relative * xp.sum(mean**2))
     return (product + product.T) / 2, error
+
+
+_covariance = jax.jit(partial(_covariance_in, jnp))
 
 
 @jax.jit
@@ -144,10 +156,20 @@ def _problem(model: _Model) -> Problem:
 
 
 @jax.jit
-def _answer(solution: Solution, model: _Model) -> tuple[jax.Array, ...]:
+def _scales(model: _Model) -> tuple[jax.Array, jax.Array]:
+    """The view's margin and finest scale."""
     covariance, error, penalty = model
-    component = round_component(covariance, penalty, solution.factor)
     # At the optimum penalty·‖Y‖₁ <= penalty + 2‖Σ‖, which limits what its rounding can do.
     margin = error + epsilon(penalty) * (penalty + 2 * norm(covariance))
-    bounds = enclose(solution, margin, least=-jnp.inf)
-    return *bounds, component, inner(component, dot(covariance, component))
+    # Once the penalty covers all covariances, the optimum is the largest variance less the penalty.
+    covered = 2 * _default_penalty(covariance) <= penalty + margin
+    balanced = (
+        jnp.abs(jnp.diagonal(covariance).max() - penalty) <= epsilon(penalty) * penalty + error
+    )
+    return margin, zero_if(covered & balanced, margin.dtype)
+
+
+@jax.jit
+def _answer(factor: jax.Array, model: _Model) -> tuple[jax.Array, jax.Array]:
+    component = round_component(model.covariance, model.penalty, factor)
+    return component, inner(component, dot(model.covariance, component))

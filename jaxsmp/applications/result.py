@@ -1,20 +1,31 @@
 """What all applications return, and the step from a solution to it."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsmp._arrays import to_array
 from jaxsmp._pytree import is_concrete, pytree
-from jaxsmp.api import solve
+from jaxsmp.api import solve, solve_in_view, start_watch
 from jaxsmp.graph import Graph
 from jaxsmp.linalg.basics import epsilon
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Interrupted, Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 R = TypeVar("R")
+
+
+class Bounded(NamedTuple):
+    """The fields that every `Result` begins with."""
+
+    lower: jax.Array
+    upper: jax.Array
+    solution: Solution
 
 
 @pytree
@@ -47,9 +58,10 @@ class Result:
         name = type(self).__name__
         if not is_concrete(self) or getattr(self.lower, "shape", None) != ():
             return f"{name}(lower={self.lower!r}, upper={self.upper!r}, ...)"
+        doubt = "" if self.solution.certified else "  (not certified)"
         return (
-            f"{name}: {self.status}\n"
-            f"  {float(self.lower):.8g} <= {self._quantity} <= {float(self.upper):.8g}\n"
+            f"{name}: {self.solution.message}\n"
+            f"  {float(self.lower):.8g} <= {self._quantity} <= {float(self.upper):.8g}{doubt}\n"
             f"  {self._answer()}"
         )
 
@@ -93,18 +105,45 @@ def marked_nodes(graph: Graph, mask: jax.Array) -> list[Hashable]:
 
 
 def solve_into(
-    build: Callable[[Solution], R], problem: Problem, key: jax.Array, options: dict[str, Any]
+    build: Callable[[Bounded, Watch], R],
+    problem: Problem,
+    view: View,
+    key: jax.Array,
+    options: dict[str, Any],
 ) -> R:
-    """`build(solve(...))`. After Ctrl-C, `Interrupted.result` is built from the best so far."""
+    """Solve until the bounds that the view shows meet the tolerance, and build the result.
+
+    `build` gets the first fields of a `Result`, and the watch under which to round. After Ctrl-C,
+    `Interrupted.result` is built from the best so far.
+    """
+    defaults = solve.__kwdefaults__ or {}
+    for name in options.keys() - defaults.keys():
+        raise TypeError(f"There is no option {name!r}; those of solve are {', '.join(defaults)}.")
+    options = defaults | options
+    watch = start_watch(options.pop("time_limit"), options.pop("progress"))
+    view = jax.tree.map(
+        lambda leaf: leaf if is_concrete(leaf) else jax.lax.stop_gradient(leaf), view
+    )
+
+    def result(solution: Solution) -> R:
+        lower, upper = _shown(view, solution)
+        return build(Bounded(lower, upper, solution), watch)
+
+    def interruption(solution: Solution) -> Interrupted:
+        watch.interrupted = True
+        return Interrupted.unfinished(solution, lambda: result(solution))
+
     try:
-        solution = solve(problem, key, **options)
+        solution = solve_in_view(view, watch, problem, key, **options)
     except Interrupted as stop:
-        stop.result = build(stop.solution)
-        raise
+        raise interruption(stop.solution) from None
     try:
-        return build(solution)
+        finished = jax.block_until_ready(result(solution))
     except KeyboardInterrupt:
-        raise Interrupted(solution, build(solution)) from None
+        raise interruption(solution) from None
+    if watch.interrupted:
+        raise Interrupted(solution, finished)
+    return finished  # type: ignore[no-any-return]
 
 
 def rounding_key(key: jax.Array) -> jax.Array:
@@ -122,26 +161,23 @@ def _moving_with_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]
     return _moving_with(*primals), tangents[1]
 
 
-def enclose(
-    solution: Solution, margin: Any, *, negated: bool = False, least: float = 0.0
-) -> tuple[jax.Array, jax.Array]:
-    """Bounds on the user's optimum, which is the problem's or, if `negated`, minus that.
-
-    `margin` allows for rounding on the way from the user's data to the problem's, and the
-    user's optimum is known to be `least` or more.
-    """
-    low, high, margin = jax.lax.stop_gradient((solution.lower, solution.value, margin))
-    low, high, optimum = (-high, -low, -solution.value) if negated else (low, high, solution.value)
-    margin = jnp.where(jnp.isnan(margin), jnp.inf, margin)
-    # One more step outwards covers the rounding of these sums.
-    low, high = (
-        low - (margin + epsilon(low) * jnp.abs(low)),
-        high + (margin + epsilon(low) * jnp.abs(high)),
-    )
-    return _moving_with(jnp.maximum(low, least), optimum), _moving_with(high, optimum)
+@jax.jit
+def _shown(view: View, solution: Solution) -> tuple[jax.Array, ...]:
+    bounds = view.bounds(*jax.lax.stop_gradient((solution.x, solution.lower, solution.value)))
+    optimum = -solution.value if view.negated else solution.value
+    return tuple(_moving_with(bound, optimum) for bound in bounds)
 
 
-def magnitude(solution: Solution) -> jax.Array:
-    """The larger of the finite bounds, without its sign: what a relative margin multiplies."""
-    sizes = jnp.abs(jnp.stack([solution.lower, solution.value]))
-    return jnp.where(jnp.isfinite(sizes), sizes, 0).max()
+def fixed_margin(margin: jax.Array, x: jax.Array, size: jax.Array) -> jax.Array:
+    """A `View.margin` that depends on neither x nor the bounds."""
+    return margin
+
+
+def weight_margin(x: jax.Array, size: jax.Array) -> jax.Array:
+    """The `View.margin` of an optimum that is monotone and homogeneous in rounded weights."""
+    return 2 * epsilon(size) * size
+
+
+def zero_if(condition: Any, dtype: Any) -> jax.Array:
+    """The `View.finest` of an optimum that is known to be zero exactly if the condition holds."""
+    return to_array((np if is_concrete(condition) else jnp).where(condition, np.inf, 0), dtype)

@@ -10,17 +10,25 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.sparse
+from jax.tree_util import Partial
 
 from jaxsmp._arrays import as_real
 from jaxsmp._pytree import pytree, static
-from jaxsmp.applications.result import Result, solve_into
+from jaxsmp.applications.result import (
+    Bounded,
+    Result,
+    solve_into,
+)
 from jaxsmp.applications.sdp_trace import identity_weights
 from jaxsmp.domains import Reals
-from jaxsmp.linalg.basics import dot, inner
+from jaxsmp.linalg.basics import dot, epsilon, inner
 from jaxsmp.operators import LowRank, Sparse
 from jaxsmp.problem import Problem
 from jaxsmp.sdp import SDP
 from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 _TIGHT = 0.99  # The share of a trace bound from which it counts as used up.
 
@@ -80,7 +88,9 @@ def _restating(data: SDP, trace: float) -> np.ndarray:
     """Which constraints only say Tr Y = trace again."""
     count = np.bincount(data.matrix, minlength=data.m + 1)[1:]
     wanted = np.append(np.nan, data.b / trace)[data.matrix]
-    fits = (data.rows == data.cols) & np.isclose(data.values, wanted, rtol=1e-12, atol=0)
+    fits = (data.rows == data.cols) & np.isclose(
+        data.values, wanted, rtol=4 * np.finfo(float).eps, atol=0
+    )
     return (count == data.n) & (np.bincount(data.matrix[fits], minlength=data.m + 1)[1:] == count)
 
 
@@ -125,10 +135,30 @@ def _answer(solution: Solution, model: _Model, n: int, m: int) -> tuple[jax.Arra
     """x and the factor in the program's own units, and whether a trace bound is used up."""
     x = jnp.zeros(m, solution.x.dtype).at[model.kept].set(solution.x)
     if model.weights is not None:
-        x += (solution.value - dot(model.problem.c, solution.x)) * model.weights
+        x += (solution.value - dot(model.problem.c, solution.x)) * model.weights.astype(x.dtype)
     factor = solution.factor[:n]
     tight = (model.weights is None) & (inner(factor, factor) >= _TIGHT)
     return x / model.trace, factor * model.trace**0.5, tight
+
+
+def _identity_error(data: SDP, weights: np.ndarray | None) -> float:
+    """A bound on ‖Σ w_i F_i − I‖, and so on the relative error of the trace."""
+    if weights is None:
+        return 0.0
+    terms = np.append(0, weights)[data.matrix] * data.values
+    upper = scipy.sparse.csr_array((terms, (data.rows, data.cols)), (data.n, data.n))
+    excess = abs(upper - scipy.sparse.eye_array(data.n))
+    sums = np.abs(weights) @ np.abs(data.b) / (weights @ data.b)
+    return float(excess.sum(0).max() + excess.sum(1).max() + np.finfo(float).eps * sums)
+
+
+def _margin(problem: Problem, identity_error: Any, x: jax.Array, size: jax.Array) -> jax.Array:
+    """The data is rounded as it is scaled and read, and the trace is known only so well."""
+    assert problem.B is not None
+    # An operator allows for five roundings at least, of which two are due here.
+    entries = 0.4 * (problem.A.rounding(x) + problem.B.rounding(jnp.ones(1, x.dtype)))
+    costs = inner(jnp.abs(problem.c), jnp.abs(x))
+    return entries + epsilon(x) * costs + identity_error * (size + costs)
 
 
 def sdp_problem(data: SDP, trace_bound: float | None = None) -> Problem:
@@ -143,9 +173,9 @@ def sdp(
     model = _model(data, trace_bound)
     bounded = model.weights is None
 
-    def result(solution: Solution) -> SDPResult:
-        x, factor, tight = _answer(solution, model, data.n, data.m)
-        bounds = solution.lower, solution.value
-        return SDPResult(*bounds, solution, x, factor, model.trace, bounded, tight)
+    def build(found: Bounded, _: Watch) -> SDPResult:
+        x, factor, tight = _answer(found.solution, model, data.n, data.m)
+        return SDPResult(*found, x, factor, model.trace, bounded, tight)
 
-    return solve_into(result, model.problem, key, solve_options)
+    view = View(Partial(_margin, model.problem, _identity_error(data, model.weights)))
+    return solve_into(build, model.problem, view, key, solve_options)

@@ -1,28 +1,32 @@
 """The matrix of least spectral norm in an affine family of rectangular matrices."""
 
 import functools
-import inspect
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
+from jax.tree_util import Partial
 
-from jaxsmp._arrays import as_real, to_array
-from jaxsmp._pytree import pytree, replace
-from jaxsmp.api import solve
+from jaxsmp._arrays import is_float, to_array
+from jaxsmp._pytree import is_concrete, pytree, replace
+from jaxsmp.applications.rank import row_rank
 from jaxsmp.applications.rectangular import Rectangular, as_rectangular
-from jaxsmp.applications.result import Result, enclose, magnitude, solve_into
+from jaxsmp.applications.result import (
+    Bounded,
+    Result,
+    solve_into,
+)
 from jaxsmp.applications.whitening import Coordinates, whiten, whiten_disjoint
 from jaxsmp.certificate.scales import measure
 from jaxsmp.domains import Ball, Domain, Reals
-from jaxsmp.linalg.basics import epsilon, inner, norm, positive
+from jaxsmp.linalg.basics import epsilon, inner, norm
 from jaxsmp.operators import Operator, SharedPattern, Sparse
 from jaxsmp.problem import Problem
-from jaxsmp.solution import Solution, Status
-
-_DEFAULT_RTOL = inspect.signature(solve).parameters["rtol"].default
+from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 
 @pytree
@@ -60,15 +64,14 @@ def min_spectral_norm(
     matrices = as_rectangular(family)
     problem, coordinates = _model(matrices, domain)
     if coordinates is None:
-        return solve_into(lambda found: _in_domain(found, problem), problem, key, solve_options)
-    rank, atol = min(matrices.shape), solve_options.get("atol")
-    rtol = as_real("rtol", solve_options.get("rtol", _DEFAULT_RTOL))
+        view, whole = View(Partial(_entry_margin, *_norms(problem)), least=0.0), True
+    else:
+        view, whole = _view(matrices, problem, coordinates)
 
-    def build(solution: Solution) -> MinSpectralNorm:
-        return _in_coordinates(solution, coordinates, rank, rtol, 0.0 if atol is None else atol)
+    def build(found: Bounded, _: Watch) -> MinSpectralNorm:
+        return MinSpectralNorm(found.lower, found.upper, *_answer(found, coordinates, whole))
 
-    options = {**solve_options, "rtol": _tightened(rtol, problem, coordinates, rank)}
-    return solve_into(build, problem, key, options)
+    return solve_into(build, problem, view, key, solve_options)
 
 
 def _model(matrices: Rectangular, domain: Domain | None) -> tuple[Problem, Coordinates | None]:
@@ -108,30 +111,59 @@ def _radius(B: SharedPattern, rank: int, least: jax.Array) -> jax.Array:
     return jnp.where(radius > 0, radius, 1)
 
 
-@jax.jit
-def _tightened(rtol: jax.Array, problem: Problem, coordinates: Coordinates, rank: int) -> jax.Array:
-    """The solver's share of the tolerance, after the margin for the change of coordinates."""
-    least = positive(measure(problem).offset_norm / (2 * rank) ** 0.5)
-    share = 2 * coordinates.margin(rank, least) / least
-    return jax.lax.stop_gradient(rtol - jnp.fmin(share, jnp.maximum(rtol, 0) / 2))
+def _view(matrices: Rectangular, problem: Problem, coordinates: Coordinates) -> tuple[View, Any]:
+    """The view through the coordinates, and whether they are sure to reach the whole family."""
+    xp: Any = np if is_concrete(matrices.A, matrices.B) else jnp
+    offset = xp.asarray(matrices.B)
+    finest = xp.where(offset != 0, xp.abs(offset) * 1.0, np.inf).min()
+    whole, lost = True, False
+    if coordinates.basis.ndim == 2:
+        table = (
+            matrices.A.toarray() if scipy.sparse.issparse(matrices.A) else xp.asarray(matrices.A)
+        )
+        family, with_offset = row_rank(table), row_rank(_stacked(xp, table, offset, matrices.dtype))
+        # If B adds a direction the optimum is not zero, and if it clearly adds none it is.
+        finest = xp.where(
+            with_offset.count > family.count, 0, xp.where(with_offset.clear, np.inf, finest)
+        )
+        most = xp.minimum(*((table != 0).any(axis).sum(dtype=np.int32) for axis in (0, 1)))
+        whole = coordinates.rank >= most
+        lost = ~whole & ((coordinates.rank < family.count) | ~family.clear)
+    margin = Partial(_coordinate_margin, coordinates, min(matrices.shape) ** 0.5, lost)
+    return View(margin, least=0.0, finest=to_array(finest, problem.dtype)), whole
+
+
+def _stacked(xp: Any, table: Any, offset: Any, dtype: Any) -> Any:
+    """The rows of the table and the offset, in the coarser of their floating-point types."""
+    types = [part.dtype for part in (table, offset) if is_float(part)]
+    dtype = min(types, key=lambda kind: kind.itemsize, default=np.float64) if xp is np else dtype
+    return xp.concatenate([table.astype(dtype), offset[None].astype(dtype)])
 
 
 @jax.jit
-def _in_domain(solution: Solution, problem: Problem) -> MinSpectralNorm:
-    size = measure(problem).offset_norm + inner(jnp.abs(solution.x), problem.A.norms())
-    return MinSpectralNorm(*enclose(solution, epsilon(size) * size), solution, solution.x)
+def _norms(problem: Problem) -> tuple[jax.Array, jax.Array]:
+    return problem.A.norms(), measure(problem).offset_norm
+
+
+def _entry_margin(
+    norms: jax.Array, offset_norm: jax.Array, x: jax.Array, size: jax.Array
+) -> jax.Array:
+    """The entries are rounded as they are read."""
+    return epsilon(size) * (offset_norm + inner(jnp.abs(x), norms))
+
+
+def _coordinate_margin(
+    coordinates: Coordinates, root_rank: Any, lost: Any, z: jax.Array, size: jax.Array
+) -> jax.Array:
+    """A matrix of this spectral norm has ‖z‖ <= √rank·size."""
+    margin = coordinates.error + coordinates.error_per_length * root_rank * size
+    return jnp.stack([jnp.where(lost, jnp.inf, margin), margin])
 
 
 @jax.jit
-def _in_coordinates(
-    solution: Solution, coordinates: Coordinates, rank: int, rtol: jax.Array, atol: jax.Array
-) -> MinSpectralNorm:
-    size = magnitude(solution)
-    margin = coordinates.margin(rank, size)
-    # Nearly dependent matrices can spoil a tolerance that the solver has met.
-    spoilt = solution.gap + 2 * margin > jnp.maximum(atol + rtol * size, 1.01 * solution.gap)
-    at_zero = (size <= coordinates.error) & (coordinates.error_per_length < epsilon(size) ** 0.5)
-    missed = solution.converged & spoilt & ~at_zero
-    code = jnp.where(missed, Status.PRECISION_LIMIT.value, solution.status_code)
-    solution = replace(solution, status_code=code)
-    return MinSpectralNorm(*enclose(solution, margin), solution, coordinates.point(solution.x))
+def _answer(
+    found: Bounded, coordinates: Coordinates | None, whole: Any
+) -> tuple[Solution, jax.Array]:
+    solution = found.solution
+    solution = replace(solution, certified=solution.certified & (whole | (found.lower <= 0)))
+    return solution, solution.x if coordinates is None else coordinates.point(solution.x)

@@ -1,32 +1,35 @@
 """The Lovász theta of a graph, which bounds its stable sets, and one such set."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 from jaxsmp._arrays import as_real, float_dtype
 from jaxsmp._pytree import pytree
 from jaxsmp.applications.families import zeros
 from jaxsmp.applications.inputs import as_topology, nonnegative
 from jaxsmp.applications.result import (
+    Bounded,
     Result,
-    enclose,
-    magnitude,
     marked_nodes,
     node_names,
     rounding_key,
     solve_into,
+    weight_margin,
+    zero_if,
 )
-from jaxsmp.applications.stable_rounding import round_stable_set
+from jaxsmp.applications.stable_rounding import Conflicts, round_stable_set
 from jaxsmp.domains import Box, Domain, Reals
 from jaxsmp.graph import Graph
-from jaxsmp.linalg.basics import careful_sum, epsilon
+from jaxsmp.linalg.basics import careful_sum
 from jaxsmp.operators import LowRank, Sparse
 from jaxsmp.problem import Problem
-from jaxsmp.solution import Solution
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 
 _MOST_COMPLEMENT_EDGES = 50_000_000
 
@@ -53,15 +56,6 @@ class LovaszTheta(Result):
 
     def _answer(self) -> str:
         return f"a stable set of {len(self.nodes)} nodes and weight {float(self.stable_weight):.8g}"
-
-
-class _Conflicts(NamedTuple):
-    """The pairs that a stable set cannot hold, and the weights of the nodes."""
-
-    rows: Any
-    cols: Any
-    exists: jax.Array | None
-    weights: jax.Array
 
 
 def lovasz_theta_problem(
@@ -91,20 +85,23 @@ def lovasz_theta(
     """
     graph, exists = as_topology("graph", graph)
     conflicts = _conflicts(graph, exists, complement, node_weights)
+    weights = conflicts.weights
 
-    def build(solution: Solution) -> LovaszTheta:
-        lower, upper, members, weight = _answer(solution, conflicts, key)
-        return LovaszTheta(lower, upper, solution, members, weight, graph)
+    def build(found: Bounded, watch: Watch) -> LovaszTheta:
+        frozen = jax.lax.stop_gradient((conflicts, found.solution.factor))
+        members = round_stable_set(*frozen, rounding_key(key), watch)
+        return LovaszTheta(*found, members, _total(weights, members), graph)
 
-    return solve_into(build, _problem(conflicts), key, solve_options)
+    view = View(Partial(weight_margin), least=0.0, finest=zero_if(~weights.any(), weights.dtype))
+    return solve_into(build, _problem(conflicts), view, key, solve_options)
 
 
-def _conflicts(graph: Graph, exists: Any, complement: bool, node_weights: Any) -> _Conflicts:
+def _conflicts(graph: Graph, exists: Any, complement: bool, node_weights: Any) -> Conflicts:
     weights = _node_weights(graph, node_weights)
     if exists is not None:
         exists = (1 - exists if complement else exists).astype(weights.dtype)
     if exists is not None or not complement:
-        return _Conflicts(graph.rows, graph.cols, exists, weights)
+        return Conflicts(graph.rows, graph.cols, exists, weights)
     count = graph.n * (graph.n - 1) // 2 - len(graph.rows)
     if count > _MOST_COMPLEMENT_EDGES:
         raise ValueError(
@@ -114,7 +111,7 @@ def _conflicts(graph: Graph, exists: Any, complement: bool, node_weights: Any) -
     missing = ~np.tri(graph.n, dtype=bool)
     missing[graph.rows, graph.cols] = False
     rows, cols = np.array(np.nonzero(missing), np.int32)
-    return _Conflicts(rows, cols, None, weights)
+    return Conflicts(rows, cols, None, weights)
 
 
 def _node_weights(graph: Graph, given: Any) -> jax.Array:
@@ -134,7 +131,7 @@ def _node_weights(graph: Graph, given: Any) -> jax.Array:
     return nonnegative("node_weights", weights, float_dtype(weights))
 
 
-def _problem(conflicts: _Conflicts) -> Problem:
+def _problem(conflicts: Conflicts) -> Problem:
     rows, cols, exists, weights = conflicts
     n, m, roots = len(weights), len(rows), _roots(weights)
     if not m:
@@ -159,11 +156,5 @@ def _roots(weights: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _answer(solution: Solution, conflicts: _Conflicts, key: jax.Array) -> tuple[jax.Array, ...]:
-    rows, cols, exists, weights = conflicts
-    present = jnp.ones(len(rows), bool) if exists is None else exists != 0
-    frozen = jax.lax.stop_gradient((weights, solution.factor))
-    members = round_stable_set(rows, cols, present, *frozen, rounding_key(key))
-    # Theta is monotone and homogeneous in the weights, so it shares their relative rounding.
-    margin = 2 * epsilon(weights) * magnitude(solution)
-    return *enclose(solution, margin), members, careful_sum(jnp.where(members, weights, 0))[0]
+def _total(weights: jax.Array, members: jax.Array) -> jax.Array:
+    return careful_sum(jnp.where(members, weights, 0))[0]

@@ -22,10 +22,7 @@ class Coordinates(NamedTuple):
     basis: jax.Array  # (m, m), or (m,) for a diagonal one
     error_per_length: jax.Array  # The matrix at z is off by this times ‖z‖, plus `error`.
     error: jax.Array
-
-    def margin(self, rank: int, value: jax.Array) -> jax.Array:
-        """The error in any matrix of the family with this rank and spectral norm, or less."""
-        return self.error + self.error_per_length * rank**0.5 * value
+    rank: jax.Array  # How many orthonormal matrices there are; −1 if that could not be confirmed.
 
     def point(self, z: jax.Array) -> jax.Array:
         """The x of these coordinates."""
@@ -36,7 +33,7 @@ class Coordinates(NamedTuple):
 def whiten(A: jax.Array, B: jax.Array) -> tuple[jax.Array, jax.Array, Coordinates]:
     """The family in orthonormal coordinates, for (m, positions) and (positions,) entries.
 
-    Combinations of the matrices that vanish to within rounding count as zero.
+    Combinations of the matrices that vanish to within rounding are left out.
     """
     frozen, target = lax.stop_gradient((A, B))
     m, lengths = len(A), norm(frozen, axis=1)
@@ -49,7 +46,11 @@ def whiten(A: jax.Array, B: jax.Array) -> tuple[jax.Array, jax.Array, Coordinate
     origin = -dot(dot(lax.stop_gradient(family), target), basis)
     rate = 2 * relative_error(m, A)
     error = rate * (norm(origin * lengths) + norm(target))
-    coordinates = Coordinates(origin, basis, rate * gains.max(), error)
+    # The ball needs the matrices to be about orthonormal, whatever the SVD's accuracy.
+    kept, found = basis.any(1), lax.stop_gradient(family)
+    skew = norm(dot(found, found.T) - jnp.diag(kept.astype(A.dtype)))
+    rank = jnp.where(skew <= 0.5, kept.sum(dtype=jnp.int32), -1)
+    coordinates = Coordinates(origin, basis, rate * gains.max(), error, rank)
     return family, *_without_noise(B + dot(origin, A), coordinates)
 
 
@@ -66,8 +67,8 @@ def whiten_disjoint(
     inverse = jnp.where(lengths > 0, 1 / lengths, 0)
     values = A.values * A.spread(inverse)
     origin = -A.total(values * B[places]) * inverse
-    rate = 4 * epsilon(B)
-    coordinates = Coordinates(origin, inverse, jnp.full((), rate, B.dtype), 2 * rate * norm(B))
+    rate, rank = jnp.full((), 4 * epsilon(B), B.dtype), jnp.sum(lengths > 0, dtype=jnp.int32)
+    coordinates = Coordinates(origin, inverse, rate, 2 * rate * norm(B), rank)
     return values, *_without_noise(B.at[places].add(A.spread(origin) * A.values), coordinates)
 
 

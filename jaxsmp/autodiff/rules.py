@@ -26,7 +26,7 @@ from jaxsmp.solvers.driver import run
 from jaxsmp.solvers.interior_point import InteriorPoint
 from jaxsmp.solvers.loop import Options
 from jaxsmp.solvers.mirror_prox import MirrorProx
-from jaxsmp.solvers.record import Tolerance
+from jaxsmp.solvers.tolerance import Tolerance
 
 _WITH_EXACT_FACTOR = Auto, InteriorPoint, MirrorProx
 """The solvers whose factor is the Y behind the lower bound."""

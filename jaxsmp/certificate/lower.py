@@ -23,6 +23,15 @@ class Lower(NamedTuple):
     allowance: jax.Array  # How much of the distance to the optimum is owed to rounding.
     factor: jax.Array  # Of unit norm.
     saddle: jax.Array  # The saddle function at (x, Y), which is at most the objective at x.
+    moments: Moments
+    violation: jax.Array  # The largest relative residual of the constraints that `Reals` puts on Y.
+
+
+def needs_restoration(problem: Problem) -> bool:
+    """Whether Y is constrained in a way that `lower_bound` is not sure to repair."""
+    repaired = has_structure(problem, "diagonal")
+    repaired |= problem._zero_entries and problem.smoothing is None
+    return is_constrained(problem) and not repaired
 
 
 def lower_bound(
@@ -51,18 +60,11 @@ def lower_bound(
             worst = problem.domain.linear_min(jnp.where(gradient < 0, -error, error))
             allowance = jnp.maximum(allowance, base_error - worst)
         value = base + least - base_error - 4 * eps * (jnp.abs(base) + jnp.abs(least))
-        return Lower(value, jnp.asarray(True), allowance, factor, saddle)
+        return Lower(
+            value, jnp.asarray(True), allowance, factor, saddle, moments, jnp.zeros_like(value)
+        )
 
-    # The optimum is at least base + gradient·x*. Without a repair, guess that x* is no further
-    # from x than x's own size and the amount at which each A_j matters as much as B.
-    reach = (
-        jnp.abs(x)
-        + jnp.where(scales.offset_norm > 0, scales.offset_norm, scales.norms[0])
-        / problem.n**0.5
-        / scales.norms
-    )
-    value = base + inner(gradient, x) - inner(jnp.abs(gradient), reach) - allowance
-    certified = jnp.asarray(False)
+    value, certified = jnp.full_like(base, -jnp.inf), jnp.asarray(False)
     if groups is not None:
         # Each row's length is off by a few roundings, which moves ⟨B, Y⟩ by as many ‖|B|‖.
         # Untouched rows get a little less than their trace, and the rest goes on their diagonal.
@@ -73,4 +75,5 @@ def lower_bound(
         certified = ~largest(problem.c != 0)
         bound, loss = zero_entries_bound(problem, scales, moments)
         value, allowance = jnp.where(certified, bound, value), jnp.maximum(allowance, loss)
-    return Lower(value, certified, allowance, factor, saddle)
+    violation = largest(jnp.abs(gradient) / (jnp.abs(problem.c) + scales.norms / problem.n))
+    return Lower(value, certified, allowance, factor, saddle, moments, violation)

@@ -5,9 +5,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.certificate.fixed_diagonal import FixedDiagonal, fixed_diagonal, has_structure
-from jaxsmp.linalg.basics import epsilon, largest
+from jaxsmp.certificate.fixed_diagonal import (
+    FixedDiagonal,
+    fixed_diagonal,
+    has_structure,
+    is_constrained,
+)
+from jaxsmp.linalg.basics import epsilon, gaussian, largest, norm, positive
 from jaxsmp.problem import Problem
+
+_DRAWS = 6  # With fewer, some row of a large matrix would seem small by chance.
 
 
 class Scales(NamedTuple):
@@ -34,3 +41,28 @@ def measure(problem: Problem) -> Scales:
         return Scales(norms, metric, jnp.zeros_like(top), jnp.zeros_like(top), groups)
     rounding = problem.B.rounding(jnp.ones(1, top.dtype))
     return Scales(norms, metric, problem.B.norms()[0], rounding, groups)
+
+
+def finest_scale(problem: Problem, scales: Scales, x: jax.Array) -> jax.Array:
+    """The size of the smallest part of the objective: a row of B, a row of A(x), or c·x.
+
+    An optimum may well be that small. Parts that are exactly zero do not count.
+    """
+    draws = gaussian(jax.random.key(0), (_DRAWS, problem.m + problem.n), x.dtype)
+    if problem.domain.bounded:
+        slope = draws[0, : problem.m]
+        ends = jnp.abs(jax.lax.map(problem.domain.linear_min, jnp.stack([slope, -slope])))
+        reach = jnp.full_like(x, ends.max() / jnp.abs(slope).sum())
+    else:
+        reach = scales.offset_norm / scales.norms if is_constrained(problem) else jnp.abs(x)
+
+    def sampled(draw: jax.Array) -> jax.Array:
+        parts = problem.offset(), problem.A.at(reach * draw[: problem.m])
+        probe = draw[problem.m :, None]
+        return jnp.stack([jnp.stack([(part @ probe)[:, 0], part.diagonal()]) for part in parts])
+
+    rows, diagonals = jnp.unstack(norm(jax.lax.map(sampled, draws), axis=0) / _DRAWS**0.5, axis=1)
+    # Under a scaling D·M·D of rows and columns, a row shrinks like d and its eigenvalue like d².
+    sizes = jnp.maximum(diagonals, rows * (rows / positive(rows.max(1, keepdims=True))))
+    sizes = jnp.append(sizes.ravel(), norm(problem.c * reach))
+    return jnp.where(sizes > 0, sizes, jnp.inf).min()

@@ -17,12 +17,13 @@ from jaxsmp.linalg.dense_bounds import (
     factorisation_error,
 )
 from jaxsmp.linalg.factorise import eigh
-from jaxsmp.linalg.lanczos import lanczos_bound
+from jaxsmp.linalg.lanczos import Proof, lanczos_bound, new_proof
 from jaxsmp.problem import Problem
 
 EIGENVALUES_UP_TO = 128
 CHOLESKY_UP_TO = 300
 """Larger matrices get Lanczos, unless they are stored in full anyway."""
+_PAUSE_WORK = 5e8  # Memory accesses between two pauses of a proof: some tenths of a second.
 
 
 class Upper(NamedTuple):
@@ -31,6 +32,18 @@ class Upper(NamedTuple):
     value: jax.Array
     estimate: jax.Array
     allowance: jax.Array
+    proof: Proof | None = None  # If it has paused, the value is infinite for now.
+
+
+def _needs_lanczos(problem: Problem) -> bool:
+    if problem.smoothing is not None or problem.n <= CHOLESKY_UP_TO:
+        return False
+    return jax.eval_shape(lambda problem: problem.matrix(problem.c), problem).full is None
+
+
+def pausing_proof(problem: Problem) -> Proof | None:
+    """The `proof` with which `upper_bound` returns within a moment; None if it does anyway."""
+    return new_proof(problem.n, problem.dtype) if _needs_lanczos(problem) else None
 
 
 def _slack(room: jax.Array, size: jax.Array) -> jax.Array:
@@ -45,10 +58,12 @@ def upper_bound(
     key: jax.Array,
     floor: jax.Array,
     target: jax.Array,
+    proof: Proof | None = None,
 ) -> Upper:
     """A bound on the objective at x, which is known to be about `floor` or more.
 
-    For large n, no effort goes into a bound below `target`.
+    For large n, no effort goes into a bound below `target`. A `proof` that has paused goes on,
+    given the same x and key.
     """
     n, eps, matrix = problem.n, epsilon(x), problem.A.bounded_at(x)
     if problem.B is not None:
@@ -74,7 +89,7 @@ def upper_bound(
         error = bound - estimate
     else:
         size = positive(rounding / (2 * eps) + 8 * eps * (cost_size + jnp.abs(floor)))
-        if n <= CHOLESKY_UP_TO or matrix.full is not None:
+        if not _needs_lanczos(problem):
             full = matrix.dense()
             error = factorisation_error(
                 n, jnp.abs(floor - cost) + largest(jnp.abs(jnp.diagonal(full)))
@@ -85,8 +100,10 @@ def upper_bound(
             # Rounding in the recurrence acts like that in the products, a few times over.
             error = 2 * rounding
             slack = _slack(target - floor - allowance - error, size)
-            bound, estimate = lanczos_bound(
-                matrix.__matmul__, matrix.diagonal(), key, floor - cost, slack, size
+            if proof is not None:
+                proof = proof._replace(products=jnp.int32(20 + _PAUSE_WORK / problem.work(4)))
+            bound, estimate, proof = lanczos_bound(
+                matrix.__matmul__, matrix.diagonal(), key, floor - cost, slack, size, proof
             )
             bound += error
     value = bound + cost + allowance
@@ -94,6 +111,5 @@ def upper_bound(
     resolution = eps * inner(jnp.abs(x), scales.norms) / math.sqrt(n * problem.m)
     if is_constrained(problem):  # Without B, such a problem has no scale of its own at all.
         resolution += jnp.where(scales.offset_norm > 0, 0, eps * scales.norms[0])
-    return Upper(
-        jnp.where(jnp.isnan(value), jnp.inf, value), estimate + cost, allowance + error + resolution
-    )
+    value = jnp.where(jnp.isnan(value), jnp.inf, value)
+    return Upper(value, estimate + cost, allowance + error + resolution, proof)

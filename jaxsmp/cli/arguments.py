@@ -63,6 +63,7 @@ def add_common(parser: ArgumentParser) -> None:
     add("--rtol", type=nonnegative, default=1e-3, help="relative gap to reach (default: 1e-3)")
     add("--atol", type=nonnegative, help="absolute gap to reach")
     add("--max-steps", type=count, metavar="N", help="stop after this many steps")
+    add("--time-limit", type=nonnegative, metavar="S", help="stop solving after this many seconds")
     add("--seed", type=_seed, default=0, help="seed of everything random (default: 0)")
     add("--solver", choices=SOLVERS, metavar="NAME", help=f"one of {', '.join(SOLVERS)}")
     add("--resume", metavar="FILE", help="continue from a solution that --save wrote")

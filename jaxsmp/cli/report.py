@@ -51,9 +51,11 @@ class Report:
 def as_flags(message: str) -> str:
     """A message of the library, with its arguments spelled as they are on the command line."""
     message = message.replace("init=solution", "--save and then --resume")
-    message = message.replace("use float64 data with jax_enable_x64", "leave out --float32")
+    message = message.replace(
+        "In float32, use float64 data with jax_enable_x64", "Or leave out --float32"
+    )
     message = message.replace("trace_bound (--trace-bound on the command line)", "--trace-bound")
-    names = r"(?<![\w/.'-])(rtol|atol|max_steps|trace_bound)(?![\w/'-]|\.\w)"
+    names = r"(?<![\w/.'-])(rtol|atol|max_steps|time_limit|trace_bound)(?![\w/'-]|\.\w)"
     return re.sub(names, lambda match: "--" + match[1].replace("_", "-"), message)
 
 
@@ -66,10 +68,12 @@ def summary(report: Report, seconds: float) -> str:
     kind = "certified"
     if not report.solution.certified:
         kind = f"not certified: the {'upper' if report.negated else 'lower'} bound is an estimate"
+        if violation := float(report.solution.violation):
+            kind += f", with constraints violated by {violation:.1g}"
     low = _rounded(lower, digits, decimal.ROUND_FLOOR)
     high = _rounded(upper, digits, decimal.ROUND_CEILING)
     rows = {
-        "status": as_flags(report.status.message),
+        "status": as_flags(report.solution.message),
         "bounds": f"{low} <= {report.quantity} <= {high} ({kind})",
         "gap": f"{gap:.2g}" + (f" ({gap / size:.1e} relative)" if is_measured else ""),
         **{name.replace("_", " "): _shown(value, 12) for name, value in report.facts.items()},
@@ -84,11 +88,13 @@ def as_json(report: Report, seconds: float, warnings: list[str], **more: Any) ->
     """Strict JSON, in which a number that is not finite is null."""
     fields = {
         "status": report.status.name.lower(),
-        "message": as_flags(report.status.message),
+        "message": as_flags(report.solution.message),
         "lower": report.lower,
         "upper": report.upper,
         "gap": report.upper - report.lower,
         "certified": report.solution.certified,
+        "at_zero": report.solution.at_zero,
+        "violation": report.solution.violation,
         "seconds": seconds,
         "steps": report.solution.steps,
         **report.facts,

@@ -18,6 +18,7 @@ def solver_call(args: Namespace) -> Solve:
         "rtol": args.rtol,
         "atol": args.atol,
         "max_steps": args.max_steps,
+        "time_limit": args.time_limit,
         "progress": sys.stderr.isatty() if args.progress is None else args.progress,
         "solver": args.solver and getattr(jaxsmp, SOLVERS[args.solver])(),
     }
@@ -31,6 +32,9 @@ def solver_call(args: Namespace) -> Solve:
         try:
             return function(*data, jax.random.key(args.seed), **given, **more)
         except Interrupted as stop:
+            print(
+                "jaxsmp: interrupted; finishing with the best so far", file=sys.stderr, flush=True
+            )
             return stop.solution if stop.result is None else stop.result
         except ValueError as error:
             if args.resume and str(error).startswith("init "):

@@ -30,7 +30,10 @@ _ARRAYS = {
     "history_lower": ("f", 1),
     "history_value": ("f", 1),
     "history_count": ("iu", 0),
+    "at_zero": ("b", 0),
+    "violation": ("f", 0),
 }
+_OPTIONAL = {"at_zero": False, "violation": np.nan}  # Each with its value where a file lacks it.
 
 
 def save_solution(path: FilePath, solution: Solution) -> None:
@@ -53,6 +56,7 @@ def save_solution(path: FilePath, solution: Solution) -> None:
         "history_lower": history.lower,
         "history_value": history.value,
         "history_count": history.count,
+        **{name: np.broadcast_to(getattr(solution, name), codes.shape) for name in _OPTIONAL},
     }
     with atomic_write(path) as file:
         np.savez(file, **arrays)
@@ -71,6 +75,7 @@ def load_solution(path: FilePath) -> Solution:
         cause = f"its format version is {found.get('version')}, and this release reads {_VERSION}"
         raise FileFormatError(path, f"{cause}; upgrade jaxsmp")
     batch = np.shape(found.get("value", 0))
+    found = {name: np.full(batch, value) for name, value in _OPTIONAL.items()} | found
     for name, (kinds, axes) in _ARRAYS.items():
         array = found.get(name)
         fits = array is not None and array.dtype.kind in kinds and array.ndim == len(batch) + axes
@@ -82,5 +87,6 @@ def load_solution(path: FilePath) -> Solution:
         raise FileFormatError(path, f"the status {error} is unknown; upgrade jaxsmp") from None
     status_code: Any = np.array(codes, np.int32).reshape(batch)
     history = {name: found[f"history_{name}"] for name in ("steps", "lower", "value", "count")}
-    fields = {name: found[name] for name in ("x", "value", "lower", "factor", "certified", "steps")}
+    names = "x", "value", "lower", "factor", "certified", "steps", *_OPTIONAL
+    fields = {name: found[name] for name in names}
     return Solution(**fields, status_code=status_code, history=History(**history))

@@ -83,7 +83,7 @@ def blocked_dot(a: jax.Array, b: jax.Array) -> jax.Array:
 
 
 def _power_of_two(value: jax.Array) -> jax.Array:
-    """An exact power of two from about value/2 to `value`. `exp2` is not exact, so it is looked up."""
+    """A power of two from about value/2 to `value`, from a table, as `exp2` is not exact."""
     number = jnp.finfo(value.dtype)
     powers = np.ldexp(1.0, np.arange(number.minexp, number.maxexp)).astype(value.dtype)
     place = jnp.log2(positive(jax.lax.stop_gradient(value))) - number.minexp

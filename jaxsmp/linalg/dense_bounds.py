@@ -58,9 +58,10 @@ def cholesky_bound(
     """An upper bound t on λ_max, shown by a Cholesky factor of tI − M; see `first_proved_level`."""
     n = len(matrix)
 
-    def proves(level: jax.Array, _: jax.Array) -> jax.Array:
-        return jnp.isfinite(cholesky(level * jnp.eye(n, dtype=matrix.dtype) - matrix)[-1, -1])
+    def proves(level: jax.Array, *_: object) -> tuple[jax.Array, None]:
+        root = cholesky(level * jnp.eye(n, dtype=matrix.dtype) - matrix)
+        return jnp.isfinite(root[-1, -1]), None
 
-    level, estimate = first_proved_level(proves, floor, slack, size)
+    level, estimate, _ = first_proved_level(proves, floor, slack, size)
     error = factorisation_error(n, largest(level - jnp.diagonal(matrix)))
     return level + (error + epsilon(level) * jnp.abs(level)), estimate

@@ -11,12 +11,13 @@ that many dimensions, which makes a tiny γ far less likely and the recurrence m
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxsmp._pytree import select
 from jaxsmp.linalg.basics import Product, epsilon, gaussian, inner, normalise, positive, sum_last
 from jaxsmp.linalg.levels import first_proved_level
 
@@ -37,10 +38,36 @@ class _Recurrence(NamedTuple):
     size: jax.Array  # The largest coupling so far: about a quarter of the spectral width.
 
 
-def _proves_negative(product: Product, start: jax.Array, resolution: jax.Array) -> jax.Array:
-    """Whether λ_max ≤ 0 is shown, for ‖M‖ ≲ 1. It may give up if λ_max > −resolution."""
+class Proof(NamedTuple):
+    """A proof that pauses when it has used up its products, so that Python can run in between."""
+
+    paused: jax.Array
+    products: jax.Array  # Those that are left.
+    search: jax.Array  # (3,): floor, slack and size, which must not change while it is paused.
+    excess: jax.Array  # Of the level at which it paused.
+    recurrence: _Recurrence
+
+
+def _begun(vectors: jax.Array) -> _Recurrence:
+    zero = jnp.zeros((), vectors.dtype)
+    return _Recurrence(jnp.int32(0), vectors, 0 * vectors, zero, zero + 1, zero, zero)
+
+
+def new_proof(n: int, dtype: Any) -> Proof:
+    """A proof that has not begun."""
+    recurrence = _begun(jnp.zeros((n, _COLUMNS), dtype))
+    return Proof(jnp.asarray(False), jnp.int32(0), jnp.zeros(3, dtype), recurrence.size, recurrence)
+
+
+def _test_negative(
+    product: Product, state: _Recurrence, resolution: jax.Array, pause_at: jax.Array | int
+) -> tuple[jax.Array, jax.Array, _Recurrence]:
+    """Whether λ_max ≤ 0 is shown for ‖M‖ ≲ 1, whether it is still open, and the recurrence.
+
+    It may give up if λ_max > −resolution.
+    """
     # With four columns γ² has the Beta(2, 2n − 2) law, so P(γ² < ε) <= 2(nε)².
-    proof = math.sqrt(len(start) / math.sqrt(FAILURE_PROBABILITY / 2))
+    proof = math.sqrt(len(state.vectors) / math.sqrt(FAILURE_PROBABILITY / 2))
 
     def undecided(state: _Recurrence) -> jax.Array:
         # At worst, p_k(0) grows like a Chebyshev polynomial at that distance from the spectrum.
@@ -53,16 +80,15 @@ def _proves_negative(product: Product, start: jax.Array, resolution: jax.Array) 
         centre = inner(state.vectors, image)
         image -= centre * state.vectors
         # A larger divisor keeps ‖q‖ ≤ 1, so the recurrence goes on through a breakdown.
-        coupling = jnp.maximum(jnp.sqrt(inner(image, image)), epsilon(start) ** 2)
+        coupling = jnp.maximum(jnp.sqrt(inner(image, image)), epsilon(image) ** 2)
         value = -(centre * state.value + state.coupling * state.last_value) / coupling
         size = jnp.maximum(state.size, coupling)
         return _Recurrence(
             state.steps + 1, image / coupling, state.vectors, coupling, value, state.value, size
         )
 
-    zero = jnp.zeros_like(resolution)
-    state = _Recurrence(jnp.int32(0), start, 0 * start, zero, zero + 1, zero, zero)
-    return lax.while_loop(undecided, step, state).value >= proof
+    state = lax.while_loop(lambda state: undecided(state) & (state.steps < pause_at), step, state)
+    return state.value >= proof, undecided(state), state
 
 
 def lanczos_bound(
@@ -72,15 +98,21 @@ def lanczos_bound(
     floor: jax.Array,
     slack: jax.Array,
     size: jax.Array,
-) -> tuple[jax.Array, jax.Array]:
-    """An upper bound on λ_max and an estimate of it; see `first_proved_level`.
+    proof: Proof | None = None,
+) -> tuple[jax.Array, jax.Array, Proof | None]:
+    """An upper bound on λ_max and an estimate of it, as in `first_proved_level`, and the proof.
 
-    `diagonal` is that of M, or any stand-in: it affects only the speed.
+    `diagonal` is that of M, or any stand-in: it affects only the speed. If a given `proof` pauses,
+    the bound is infinite; call again with the same M and key, and more products in the proof.
     """
     n = len(diagonal)
-    start = normalise(gaussian(key, (n, _COLUMNS), floor.dtype))
+    start = _begun(normalise(gaussian(key, (n, _COLUMNS), floor.dtype)))
+    if proof is not None:
+        search = jnp.where(proof.paused, proof.search, jnp.stack([floor, slack, size]))
+        floor, slack, size = search
+        proof = proof._replace(search=search, excess=jnp.where(proof.paused, proof.excess, 0))
 
-    def proves(level: jax.Array, excess: jax.Array) -> jax.Array:
+    def proves(level: jax.Array, excess: jax.Array, proof: Proof | None) -> tuple[jax.Array, Any]:
         # A congruence keeps definiteness. This one damps the hubs of a graph, whose large
         # diagonal entries would otherwise widen the spectrum and lengthen the recurrence.
         depths = jnp.maximum(level - diagonal, 0) / size
@@ -90,6 +122,16 @@ def lanczos_bound(
             block = damping * block
             return (product(block) - level * block) * (damping / size)
 
-        return _proves_negative(scaled, start, excess / (8 * size))
+        resolution = excess / (8 * size)
+        if proof is None:
+            return _test_negative(scaled, start, resolution, _MAX_STEPS)[0], None
+        refuted = 2 * excess < proof.excess  # Before the pause.
+        state = select(proof.paused, proof.recurrence, start)
+        pause_at = state.steps + jnp.where(refuted, 0, proof.products)
+        proved, undecided, state = _test_negative(scaled, state, resolution, pause_at)
+        excess = jnp.maximum(excess, proof.excess)
+        left = jnp.where(refuted, proof.products, pause_at - state.steps)
+        return (proved | undecided) & ~refuted, Proof(undecided, left, proof.search, excess, state)
 
-    return first_proved_level(proves, floor, slack, size)
+    level, estimate, proof = first_proved_level(proves, floor, slack, size, proof)
+    return level if proof is None else jnp.where(proof.paused, jnp.inf, level), estimate, proof

@@ -8,7 +8,10 @@ import jax.numpy as jnp
 
 from jaxsmp._arrays import all_finite, float_dtype
 from jaxsmp._pytree import assign, pytree
+from jaxsmp.linalg.basics import gaussian
 from jaxsmp.operators.matrix import Matrix
+
+_FLATTENED_UP_TO = 256
 
 
 class Operator(abc.ABC):
@@ -52,6 +55,19 @@ class Operator(abc.ABC):
     @abc.abstractmethod
     def work(self, rank: int) -> float:
         """Roughly the memory accesses of one `at`, one product and one `adjoint`."""
+
+    @property
+    def flattens_exactly(self) -> bool:
+        """Whether `flattened` keeps the Frobenius norm, and is not just a random sketch."""
+        return self.n <= _FLATTENED_UP_TO
+
+    def flattened(self, x: jax.Array, shift: jax.Array) -> jax.Array:
+        """Σ x_j A_j + shift·I as a vector, linear in both, whose length is its Frobenius norm."""
+        if self.flattens_exactly:
+            return (self.at(x).dense() + shift * jnp.eye(self.n, dtype=x.dtype)).ravel()
+        columns = 8 + 4 * self.m // self.n  # Several times more entries than matrices.
+        probes = gaussian(jax.random.key(0), (self.n, columns), x.dtype) / columns**0.5
+        return (self.at(x) @ probes + shift * probes).ravel()
 
     def valid(self) -> jax.Array:
         """Whether the data is finite and symmetric: the check for traced values."""

@@ -95,6 +95,10 @@ class Dense(Operator):
     def work(self, rank: int) -> float:
         return self.n**2 * (2 * self.m + rank / 4)
 
+    @property
+    def flattens_exactly(self) -> bool:
+        return True
+
     def valid(self) -> jax.Array:
         # The comparison fails on NaN, and an infinite entry gives one.
         return _is_symmetric(self.matrices, jnp)

@@ -63,6 +63,13 @@ class Pattern:
             entries = sum_last(take(factor, self.rows) * take(factor, self.cols))
         return self.multiplicity(entries) * entries
 
+    def flattened(self, entries: jax.Array, shift: jax.Array) -> jax.Array:
+        """`Operator.flattened` for the matrix with these entries, at distinct positions."""
+        on_diagonal = self.rows == self.cols
+        absent = self.n - sum_last(on_diagonal.astype(entries.dtype))
+        stored = jnp.where(on_diagonal, entries + shift, 2**0.5 * entries)
+        return jnp.append(stored, jnp.sqrt(absent) * shift)
+
     def largest_row_sum(self, entries: jax.Array) -> jax.Array:
         """A bound on the spectral norm of the matrix with these nonnegative entries."""
         if self.is_diagonal:

@@ -77,5 +77,12 @@ class SharedPattern(Operator):
     def work(self, rank: int) -> float:
         return 2 * self.m * self.pattern.size + self.pattern.work(rank)
 
+    @property
+    def flattens_exactly(self) -> bool:
+        return True
+
+    def flattened(self, x: jax.Array, shift: jax.Array) -> jax.Array:
+        return self.pattern.flattened(dot(x, self.values), shift)
+
     def valid(self) -> jax.Array:
         return super().valid() & self.pattern.in_range() & self.pattern.is_distinct()

@@ -128,6 +128,15 @@ class Sparse(Operator):
     def work(self, rank: int) -> float:
         return 8 * self.values.shape[-1] + self.pattern.work(rank)
 
+    @property
+    def flattens_exactly(self) -> bool:
+        return self.pattern.was_checked or super().flattens_exactly
+
+    def flattened(self, x: jax.Array, shift: jax.Array) -> jax.Array:
+        if not self.pattern.was_checked:  # Traced positions may repeat.
+            return super().flattened(x, shift)
+        return self.pattern.flattened(self._to_positions(self.spread(x) * self.values), shift)
+
     def valid(self) -> jax.Array:
         valid = super().valid() & self.pattern.in_range()
         return valid if self.index is None else valid & ~largest(self.index // self.m != 0)

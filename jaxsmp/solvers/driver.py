@@ -1,9 +1,11 @@
 """Running the compiled loop: in one piece under a transform, and otherwise in slices.
 
-Between slices Python can draw progress, answer Ctrl-C, and switch to a costlier solver after a
-stall. A slice ends at a check and all state is carried over, so the slicing changes no result.
+Between slices Python can draw progress, watch the clock, and switch to a costlier solver after a
+stall. A slice ends at a check or within a long proof, and all state is carried over, so the slicing
+changes no result.
 """
 
+import math
 import sys
 import time
 from typing import Any
@@ -12,17 +14,28 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsmp._pytree import is_concrete, replace
+from jaxsmp._pytree import replace
 from jaxsmp.problem import Problem
 from jaxsmp.progress import draw_progress
 from jaxsmp.solution import Interrupted, Solution, Status
 from jaxsmp.solvers.base import Candidate, Plan, Solver
-from jaxsmp.solvers.loop import Options, Run, advance, advance_in_place, progress_figures, start
-from jaxsmp.solvers.record import RUNNING, Tolerance
+from jaxsmp.solvers.loop import (
+    Options,
+    Run,
+    advance,
+    advance_in_place,
+    finish_check,
+    progress_figures,
+    start,
+)
+from jaxsmp.solvers.record import RUNNING
 from jaxsmp.solvers.start import fit_rank, usable_point
+from jaxsmp.solvers.tolerance import Tolerance
+from jaxsmp.watch import SLICE_SECONDS, can_watch
 
 DEFAULT_MAX_STEPS = 100_000
-_SLICE_SECONDS = 0.25
+_CLOSING_SECONDS = 1.0  # How long after the time limit a last proof may still end.
+_LAST_ROUND = np.int32(-1)
 _NEVER = np.int32(np.iinfo(np.int32).max)
 
 
@@ -35,9 +48,7 @@ def run(
     options: Options,
 ) -> Solution:
     """Solve, with no rule for derivatives."""
-    # Inside jit, even an operation on concrete arguments gives a tracer.
-    concrete = is_concrete(problem, key, tolerance, solver, warm, jnp.zeros(()))
-    concrete &= options.early_stopping
+    concrete = can_watch(problem, key, tolerance, solver, warm) and options.early_stopping
     plan = Plan(options.max_steps, None if warm is None else warm.factor.shape[-1])
     solver = solver.configure(problem, plan)
     if options.max_steps == DEFAULT_MAX_STEPS and options.early_stopping:
@@ -60,9 +71,14 @@ def _warm_point(problem: Problem, warm: Solution, like: Solution) -> Candidate:
 
 
 def _begin(
-    problem: Problem, solver: Solver, key: jax.Array, tolerance: Tolerance, warm: Solution | None
+    problem: Problem,
+    solver: Solver,
+    key: jax.Array,
+    tolerance: Tolerance,
+    warm: Solution | None,
+    watched: bool = False,
 ) -> tuple[Any, Run, Candidate | None]:
-    state, carried = start(problem, solver, key, tolerance, warm)
+    state, carried = start(problem, solver, key, tolerance, warm, watched)
     point = None if warm is None else _warm_point(problem, warm, carried.record.solution)
     return state, carried, point
 
@@ -75,28 +91,44 @@ def _run_watched(
     warm: Solution | None,
     options: Options,
 ) -> Solution:
-    quiet = options._replace(progress=False)
-    state, carried, point = _begin(problem, solver, key, tolerance, warm)
-    work = problem.A.work(16) + (problem.B.work(16) if problem.B else 0) + 1e5
-    steps, stride = solver.steps_in_init(), 1e8 / work
+    quiet = options._replace(progress=False, deadline=math.inf)
+    state, carried, point = _begin(problem, solver, key, tolerance, warm, watched=True)
+    steps, stride = solver.steps_in_init(), 1e8 / (problem.work(16) + 1e5)
+    closing_at = None  # When the last round ended, once the time is up.
     try:
         while True:
-            began, pause_at = time.perf_counter(), np.int32(min(steps + 1 + stride, 2**30))
-            state, carried = advance_in_place(
-                problem, solver, state, carried, tolerance, point, pause_at, quiet
-            )
-            solution = carried.record.solution
+            began, paused = time.perf_counter(), carried.pending is not None and carried.paused
+            last = not paused and began >= options.deadline
+            if paused:
+                following = finish_check(problem, solver, carried, tolerance, quiet)
+            else:
+                pause_at = _LAST_ROUND if last else np.int32(min(steps + 1 + stride, 2**30))
+                state, following = advance_in_place(
+                    problem, solver, state, carried, tolerance, point, pause_at, quiet
+                )
+            # Unlike reading a value, this wait ends at Ctrl-C, and then the older record stands.
+            jax.block_until_ready(following.record.solution.status_code)
+            carried, solution, now = following, following.record.solution, time.perf_counter()
             status, taken = int(solution.status_code), int(solution.steps) - steps
-            steps += taken
+            steps, closing_at = steps + taken, now if last else closing_at
             # Bounds are replicated across processes and clocks are not, so those keep one stride.
-            if jax.process_count() == 1:
-                stride = max(stride / 4, taken * _SLICE_SECONDS / (time.perf_counter() - began))
+            if jax.process_count() == 1 and not paused:
+                stride = max(stride / 4, taken * SLICE_SECONDS / (now - began))
             successor = solver.escalate(problem) if status == Status.STALLED else None
-            if successor is not None:
+            if successor is not None and now < options.deadline:
                 del state
                 solver, status = successor, RUNNING
-                state, fresh, point = _begin(problem, solver, carried.key, tolerance, solution)
+                state, fresh, point = _begin(
+                    problem, solver, carried.key, tolerance, solution, True
+                )
                 carried = _continued(fresh, solution)
+            elif status == RUNNING and _is_late(carried, now, options.deadline, closing_at):
+                status, code = (
+                    Status.TIME_LIMIT,
+                    jnp.full_like(solution.status_code, Status.TIME_LIMIT.value),
+                )
+                solution = replace(solution, status_code=code)
+                carried = carried._replace(record=carried.record._replace(solution=solution))
             if options.progress:
                 draw_progress(*progress_figures(carried.record))
             if status != RUNNING:
@@ -105,6 +137,13 @@ def _run_watched(
         if options.progress:
             print(file=sys.stderr)
         raise Interrupted(carried.record.solution) from None
+
+
+def _is_late(carried: Run, now: float, deadline: float, closing_at: float | None) -> bool:
+    """Whether the time is up, and the last round has ended or cannot be waited for."""
+    if carried.pending is None or not carried.paused:
+        return closing_at is not None
+    return now > max(deadline, closing_at or deadline) + _CLOSING_SECONDS
 
 
 @jax.jit

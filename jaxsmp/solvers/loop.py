@@ -1,5 +1,7 @@
 """The one compiled loop that runs every solver: a `scan` of steps, then a check, repeated."""
 
+import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,12 +10,14 @@ from jax import lax
 
 from jaxsmp._control import on_demand
 from jaxsmp._pytree import replace, select
+from jaxsmp.certificate.upper import pausing_proof
 from jaxsmp.problem import Problem
 from jaxsmp.progress import draw_progress
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Solver
-from jaxsmp.solvers.check import check
-from jaxsmp.solvers.record import RUNNING, Limits, Record, Tolerance, new_record
+from jaxsmp.solvers.check import Pending, check, resume
+from jaxsmp.solvers.record import RUNNING, Limits, Look, Record, new_record
+from jaxsmp.solvers.tolerance import Tolerance
 
 
 class Options(NamedTuple):
@@ -22,6 +26,7 @@ class Options(NamedTuple):
     max_steps: int
     early_stopping: bool = True
     progress: bool = False
+    deadline: float = math.inf  # On `time.perf_counter`; the driver keeps it from compiled code.
 
 
 class Run(NamedTuple):
@@ -30,11 +35,22 @@ class Run(NamedTuple):
     record: Record
     key: jax.Array
     checked: jax.Array  # False while a warm start still waits for its own check.
+    pending: Pending | None = None  # Only in a run that Python watches, and whose proofs are long.
+
+    @property
+    def paused(self) -> jax.Array:
+        """Whether the last check waits for `finish_check`."""
+        return jnp.asarray(False) if self.pending is None else self.pending.proof.paused
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="watched")
 def start(
-    problem: Problem, solver: Solver, key: jax.Array, tolerance: Tolerance, warm: Solution | None
+    problem: Problem,
+    solver: Solver,
+    key: jax.Array,
+    tolerance: Tolerance,
+    warm: Solution | None,
+    watched: bool = False,
 ) -> tuple[Any, Run]:
     """The solver's first state, and an empty record."""
     problem = problem.prepared()
@@ -42,7 +58,21 @@ def start(
     state = solver.init(problem, init_key, warm)
     candidate = solver.candidate(problem, state)
     record = new_record(problem, candidate, tolerance, solver.steps_in_init())
-    return state, Run(record, key, jnp.asarray(warm is None))
+    proof, pending = pausing_proof(problem) if watched else None, None
+    if proof is not None:
+        zero, no = jnp.zeros((), problem.dtype), jnp.asarray(False)
+        pending = Pending(Look(candidate.x, key, zero, zero, zero, zero, no, no), zero, proof)
+    return state, Run(record, key, jnp.asarray(warm is None), pending)
+
+
+def _limits(solver: Solver, options: Options) -> tuple[Limits, bool]:
+    """The limits of the checks, and whether every round is whole."""
+    length = solver.round_length()
+    rounds, rest = divmod(options.max_steps - solver.steps_in_init(), length)
+    # Masking single steps is slow under vmap, so it is done only if the limit splits a round.
+    whole_rounds = rounds > 0 and rest == 0
+    last_check = options.max_steps - (length - 1 if whole_rounds else 0)
+    return Limits(last_check, solver.patience(), options.early_stopping), whole_rounds
 
 
 def _take_steps(
@@ -75,18 +105,16 @@ def _advance(
 ) -> tuple[Any, Run]:
     """Go on until the run ends, or until the first check at `pause_at` steps or more.
 
+    A negative `pause_at` asks for one last round, and for both bounds after it.
     Without early stopping there is no pause, and all the rounds are one `scan`.
     """
     problem = problem.prepared()
-    length = solver.round_length()
-    rounds, rest = divmod(options.max_steps - solver.steps_in_init(), length)
-    # Masking single steps is slow under vmap, so it is done only if the limit splits a round.
-    whole_rounds = rounds > 0 and rest == 0
-    last_check = options.max_steps - (length - 1 if whole_rounds else 0)
-    limits = Limits(last_check, solver.patience(), options.early_stopping)
+    length, (limits, whole_rounds) = solver.round_length(), _limits(solver, options)
+    last = pause_at < 0
+    pause_at = jnp.where(last, run.record.solution.steps + 1, pause_at)
 
     def one_round(carry: tuple[Any, Run]) -> tuple[Any, Run]:
-        state, (record, key, checked) = carry
+        state, (record, key, checked, pending) = carry
         key, step_key, check_key = jax.random.split(key, 3)
         steps = record.solution.steps
         count = jnp.where(checked, jnp.minimum(length, options.max_steps - steps), 0)
@@ -100,27 +128,41 @@ def _advance(
         if warm is not None and candidate.mean is None:
             x, factor = select(checked, (candidate.x, candidate.factor), (warm.x, warm.factor))
             candidate = candidate._replace(x=x, factor=factor)
-        own_rule = tolerance.atol + solver.absolute_tolerance(problem, state)
-        record, feedback = check(
-            problem, record, candidate, tolerance._replace(atol=own_rule), limits, check_key
+        own_rule = tolerance._replace(
+            atol=tolerance.atol + solver.absolute_tolerance(problem, state)
+        )
+        proof = None if pending is None else pending.proof
+        record, feedback, pending = check(
+            problem, record, candidate, own_rule, limits, check_key, last, proof
         )
         if options.progress:
             jax.debug.callback(draw_progress, *progress_figures(record))
-        return solver.review(problem, state, feedback), Run(record, key, jnp.asarray(True))
+        return solver.review(problem, state, feedback), Run(record, key, jnp.asarray(True), pending)
 
     def going(carry: tuple[Any, Run]) -> jax.Array:
         solution = carry[1].record.solution
-        return (solution.status_code == RUNNING) & (solution.steps < pause_at)
+        return (solution.status_code == RUNNING) & (solution.steps < pause_at) & ~carry[1].paused
 
     if options.early_stopping:
         return lax.while_loop(going, one_round, (state, run))
-    rounds = max(1, rounds + (rest > 0) + (warm is not None))
+    rounds = max(1, -((solver.steps_in_init() - options.max_steps) // length) + (warm is not None))
     return lax.scan(lambda carry, _: (one_round(carry), None), (state, run), length=rounds)[0]
 
 
 advance = jax.jit(_advance, static_argnames="options")
 advance_in_place = jax.jit(_advance, static_argnames="options", donate_argnames="state")
 """For concrete runs: it reuses the state's memory, and leaves the record intact for Ctrl-C."""
+
+
+@partial(jax.jit, static_argnames="options")
+def finish_check(
+    problem: Problem, solver: Solver, run: Run, tolerance: Tolerance, options: Options
+) -> Run:
+    """Go on with the proof of a paused check, until it ends or pauses again."""
+    assert run.pending is not None
+    tolerance, limits = tolerance._replace(atol=run.pending.atol), _limits(solver, options)[0]
+    record, pending = resume(problem.prepared(), run.record, run.pending, tolerance, limits)
+    return run._replace(record=record, pending=pending)
 
 
 def progress_figures(record: Record) -> tuple[jax.Array, ...]:

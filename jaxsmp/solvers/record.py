@@ -6,24 +6,20 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import replace, select
+from jaxsmp.certificate.constraints import constraints_of
+from jaxsmp.certificate.lower import needs_restoration
+from jaxsmp.certificate.restoration import Restoration
 from jaxsmp.certificate.scales import Scales, measure
 from jaxsmp.linalg.basics import generic_vector, normalise
 from jaxsmp.problem import Problem
 from jaxsmp.solution import History, Solution, Status
 from jaxsmp.solvers.base import Candidate
+from jaxsmp.solvers.tolerance import Tolerance
 
 RUNNING = Status.INTERRUPTED.value
 """The status during a run is the one it would have if it were cut off."""
 
 _HISTORY_LENGTH = 512
-
-
-class Tolerance(NamedTuple):
-    """A run ends at gap <= atol + rtol·|value|; `default_atol` adds what an optimum of 0 needs."""
-
-    rtol: jax.Array
-    atol: jax.Array
-    default_atol: jax.Array
 
 
 class Limits(NamedTuple):
@@ -32,6 +28,21 @@ class Limits(NamedTuple):
     max_steps: int
     patience: int | None
     early_stopping: bool
+
+
+class Look(NamedTuple):
+    """What a check has found out before its upper bound."""
+
+    x: jax.Array
+    key: jax.Array
+    saddle: jax.Array
+    allowance: jax.Array  # The rounding in the lower bound.
+    outlook: (
+        jax.Array
+    )  # What the lower bound would be at least, with a Y that is yet to be restored.
+    residual: jax.Array  # The candidate's, or NaN.
+    exhausted: jax.Array
+    confirmed: jax.Array  # Whether the upper bound is taken.
 
 
 class Record(NamedTuple):
@@ -46,6 +57,7 @@ class Record(NamedTuple):
     progress_at: jax.Array  # When the gap last fell by a good share,
     progress_gap: jax.Array  # and to what.
     goal: jax.Array  # The gap that would have ended the run at the last check.
+    restoration: Restoration | None  # For constraints on Y of no known structure.
 
 
 def new_record(problem: Problem, candidate: Candidate, tolerance: Tolerance, steps: int) -> Record:
@@ -63,9 +75,15 @@ def new_record(problem: Problem, candidate: Candidate, tolerance: Tolerance, ste
         certified=jnp.asarray(False),
         steps=jnp.int32(steps),
         history=History(jnp.zeros(_HISTORY_LENGTH, jnp.int32), -blank, blank, count),
+        at_zero=jnp.asarray(False),
+        violation=zero,
     )
-    probe = generic_vector(problem.n, dtype)
-    return Record(solution, measure(problem), probe, zero, zero + 1, count, count, infinity, zero)
+    probe, scales, restoration = generic_vector(problem.n, dtype), measure(problem), None
+    if needs_restoration(problem):
+        restoration = Restoration(constraints_of(problem, scales), count, infinity)
+    return Record(
+        solution, scales, probe, zero, zero + 1, count, count, infinity, zero, restoration
+    )
 
 
 def logged(solution: Solution) -> Solution:

@@ -44,7 +44,8 @@ def test_bounds_are_true_and_tight_from_any_floor(name, dtype):
     matrix, size, slack = with_spectrum(name, dtype), np.abs(SPECTRA[name]).max(), 1e-4
     shortfalls = np.r_[0, np.geomspace(1e-5, 1, 15)]
     rounding = 4 * np.finfo(dtype).eps * size
-    for bounds in both_bounds(matrix, (1 - shortfalls).astype(dtype), dtype(slack), dtype(size)):
+    found = both_bounds(matrix, (1 - shortfalls).astype(dtype), dtype(slack), dtype(size))
+    for bounds in jax.device_get(found):
         assert (bounds >= 1 - rounding).all()
         assert (bounds <= 1 + 3 * shortfalls + 3 * slack + 5 * rounding).all()
 

@@ -65,7 +65,7 @@ def test_exact_gap_is_within_the_theorems_bound():
     promised_gaps = 1 / (float(paper.step_size(constants)) * np.asarray(history.steps))
     assert (history.value - history.lower <= promised_gaps).all()
     promised = paper.iteration_count(constants, 0.01, exact=True)
-    assert promised / 10 < solution.steps <= promised + 99
+    assert promised / 10 < int(solution.steps) <= promised + 99
 
 
 @solvers("exact")

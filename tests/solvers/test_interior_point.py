@@ -33,7 +33,8 @@ def on_simplex(x):
 def assert_encloses(solution, optimum, steps=24, slack=1e-8):
     assert solution.status == Status.CONVERGED
     assert solution.steps <= steps
-    assert solution.lower - slack * abs(optimum) <= optimum <= solution.value + slack * abs(optimum)
+    lower, value = float(solution.lower), float(solution.value)
+    assert lower - slack * abs(optimum) <= optimum <= value + slack * abs(optimum)
 
 
 def box(lower, upper):
@@ -120,7 +121,7 @@ def test_float32_stops_at_its_precision_with_true_bounds():
         solution = solve(*parts, rtol=1e-9)
         assert solution.status == Status.PRECISION_LIMIT
         assert np.isfinite(solution.factor).all()
-        assert solution.lower <= cvxpy_solve(*parts, on_simplex)[0] <= solution.value
+        assert float(solution.lower) <= cvxpy_solve(*parts, on_simplex)[0] <= float(solution.value)
         assert solution.gap < 1e-4
 
 
@@ -134,7 +135,7 @@ def test_a_warm_start_saves_steps():
         cold, warm = cold + earlier.steps, warm + solution.steps
         unrelated = data(seed + 20)
         assert_encloses(solve(*unrelated, init=earlier), cvxpy_solve(*unrelated, on_simplex)[0])
-    assert warm <= 0.7 * cold
+    assert int(warm) <= 0.7 * int(cold)
 
 
 @pytest.mark.slow
