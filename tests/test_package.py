@@ -17,8 +17,9 @@ OPTIONAL = {"cvxpy", "cvxpylayers", "equinox", "flax", "matplotlib", "networkx",
 
 # A part of the package may import itself, and the parts on the lines above its own.
 LAYERS = [
-    "_version _pytree _control progress linalg",
-    "_arrays watch",
+    "_version _pytree _control progress",
+    "linalg watch",
+    "_arrays",
     "domains operators graph sdp solution",
     "problem io",
     "certificate",

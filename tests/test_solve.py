@@ -39,7 +39,7 @@ def test_random_problems_agree_with_cvxpy(solver, domain):
         optimum, _ = cvxpy_solve(A, B, c, constraints)
         solution = solve(Problem(A, B, c, domain), KEY, solver=SOLVERS[solver], rtol=1e-5)
         assert solution.status == Status.CONVERGED
-        assert solution.certified == domain.bounded
+        assert solution.certified
         assert solution.lower - 1e-8 <= optimum <= solution.value + 1e-8
         assert solution.gap <= 1e-5 * abs(solution.value)
         assert objective(A, B, c, solution.x) <= solution.value

@@ -1,5 +1,6 @@
 """The duality-gap check: both bounds for a candidate, the costly ones only when they may pay."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -47,47 +48,32 @@ def check(
     that the run may end, and otherwise whenever the steps have doubled. With a `proof`, the check
     may stop short and leave the rest pending.
     """
-    x, scales, steps = candidate.x, record.scales, record.solution.steps
-    last |= (steps >= limits.max_steps) | candidate.exhausted
+    last |= (record.solution.steps >= limits.max_steps) | candidate.exhausted
+    if record.restoration is not None:
+        candidate = candidate._replace(factor=record.restoration.constraints.flat(candidate.factor))
+    x, scales = candidate.x, record.scales
     lower = lower_bound(problem, scales, x, candidate.factor, candidate.mean)
-    record = _with_lower(record, lower)
+    record, outlook = _with_lower(record, lower), lower.value
 
     def goal(value: jax.Array, allowance: jax.Array = record.allowance) -> jax.Array:
         known = record.solution.lower
         known = jnp.where(jnp.isfinite(known), known, lower.saddle)
         return standing(tolerance, x, known, value, allowance + lower.allowance).goal
 
-    drop = jnp.zeros_like(lower.saddle)
     if record.restoration is not None:
-        constraints, known = record.restoration.constraints, record.solution.lower
-        x = descended(problem, scales, constraints, x, goal(lower.saddle))
-        moved = constraints.descent.any() & jnp.isfinite(known)
-        drop = jnp.where(moved, jnp.maximum(lower.saddle - known, 0), 0)
-
+        x = descended(problem, scales, record.restoration.constraints, x, goal(lower.saddle))
     small = problem.n <= _ALWAYS_CONFIRM_UP_TO
     if small:
         upper = upper_bound(problem, scales, x, key, lower.saddle, lower.saddle)
         floor = guess = upper.estimate
     else:
         floor, guess, record = _screen(problem, record, candidate, lower)
-        floor, guess = floor - drop, guess - drop
-    outlook = lower.value
     if record.restoration is not None:
-        record, lower, outlook = _with_restored(
-            problem, record, candidate.x, lower, guess, goal(guess), last
-        )
+        record, lower, outlook = _with_restored(problem, record, x, lower, guess, goal(guess), last)
     confirmed = jnp.asarray(True)
     if not small:
-        known = jnp.maximum(record.solution.lower, outlook)
-        reachable = jnp.maximum(goal(guess), 4 * record.allowance)
-        elapsed = steps - record.confirmed_at
-        hopeful = guess - record.solution.lower <= reachable
-        confirmed = (hopeful & (elapsed >= record.confirmed_at // 16)) | last
-        confirmed |= elapsed >= record.confirmed_at
-        target = known + jnp.minimum(goal(floor), goal(known))
-        target = jnp.where(target > floor, target, floor + (floor - known) / 8)
-        # Far from the end, a loose bound is enough, and much cheaper.
-        target = jnp.maximum(target, jnp.where(guess - known > 3 * reachable, guess, floor))
+        confirmed = last | _is_due(record, guess, goal(guess))
+        target = _target(record, outlook, floor, guess, goal)
         upper = on_demand(
             confirmed,
             lambda _: upper_bound(problem, scales, x, key, floor, target, proof),
@@ -100,6 +86,30 @@ def check(
     feedback = Feedback(goal(lower.saddle, upper.allowance))
     record, pending = _concluded(problem, record, look, upper, tolerance, limits)
     return record, feedback, pending
+
+
+def _is_due(record: Record, guess: jax.Array, goal: jax.Array) -> jax.Array:
+    """Whether to confirm the upper bound: the run may end, or its steps have doubled."""
+    elapsed = record.solution.steps - record.confirmed_at
+    hopeful = guess - record.solution.lower <= jnp.maximum(goal, 4 * record.allowance)
+    return elapsed >= jnp.where(hopeful, record.confirmed_at // 16, record.confirmed_at)
+
+
+def _target(
+    record: Record,
+    outlook: jax.Array,
+    floor: jax.Array,
+    guess: jax.Array,
+    goal: Callable[[jax.Array], jax.Array],
+) -> jax.Array:
+    """The upper bound to aim for: the largest that would do, since a smaller one costs more."""
+    known = jnp.maximum(record.solution.lower, outlook)
+    known = jnp.where(jnp.isfinite(known), known, floor)
+    reachable = goal(jnp.where(jnp.abs(floor) < jnp.abs(known), floor, known))
+    target = jnp.where(known + reachable > floor, known + reachable, floor + (floor - known) / 8)
+    # Far from the end, a loose bound is enough.
+    far = guess - known > 3 * jnp.maximum(reachable, 4 * record.allowance)
+    return jnp.where(far, jnp.maximum(target, guess), target)
 
 
 def resume(

@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 
 from jaxsmp import Status, solve
+from jaxsmp.api import solve_in_view
 from jaxsmp.applications import maxcut, maxcut_problem
 from jaxsmp.applications import result as result_module
 from jaxsmp.applications.cut_rounding import round_cut
 from jaxsmp.graph import Graph
 from jaxsmp.solution import Interrupted
+from jaxsmp.solvers.tolerance import View
+from jaxsmp.watch import Watch
 from tests.applications.support import (
     CLIQUE_AND_ISOLATED,
     KEY,
@@ -77,9 +80,9 @@ def test_derivative():
 
 def test_bounds_and_a_cut_after_ctrl_c(monkeypatch):
     def interrupt(*arguments, **options):
-        raise Interrupted(solve(*arguments, **options))
+        raise Interrupted(solve_in_view(*arguments, **options))
 
-    monkeypatch.setattr(result_module, "solve", interrupt)
+    monkeypatch.setattr(result_module, "solve_in_view", interrupt)
     with pytest.raises(Interrupted) as caught:
         maxcut(PETERSEN, KEY, rtol=0.1)
     result = caught.value.result
@@ -88,15 +91,15 @@ def test_bounds_and_a_cut_after_ctrl_c(monkeypatch):
 
 
 def test_ctrl_c_during_rounding_keeps_the_solution():
-    def build(solution):
+    def build(found, watch):
         if not calls:
-            calls.append(solution)
+            calls.append(found)
             raise KeyboardInterrupt
         return "answer"
 
     calls = []
     with pytest.raises(Interrupted) as caught:
-        result_module.solve_into(build, maxcut_problem(PETERSEN), KEY, {})
+        result_module.solve_into(build, maxcut_problem(PETERSEN), View(), KEY, {})
     assert caught.value.result == "answer" and caught.value.solution.converged
 
 
@@ -116,6 +119,6 @@ def test_local_search_from_nothing_ends_where_no_move_helps():
     rng = np.random.default_rng(0)
     graph = Graph(300, *np.array(nx.barabasi_albert_graph(300, 4, seed=0).edges).T)
     graph = graph.with_weights(rng.standard_normal(len(graph.rows)))
-    cut = jax.jit(round_cut)(graph.rows, graph.cols, graph.weights, np.ones((300, 1)), KEY)
+    cut = round_cut(graph.rows, graph.cols, graph.weights, np.ones((300, 1)), KEY, Watch()) > 0
     moves = np.asarray(cut)[None] ^ np.eye(300, dtype=bool)
     assert cut_weights(graph, moves).max() < cut_weights(graph, cut)

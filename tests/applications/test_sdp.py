@@ -83,7 +83,7 @@ def test_sdplib_optima_lie_between_the_bounds(public_data, name):
     for rtol in (1e-3, 1e-6) if repaired else (1e-3,):
         result = sdp(data, KEY, rtol=rtol)
         assert result.solution.converged
-        assert result.solution.certified == repaired
+        assert result.solution.certified == (name != "qap5")  # It has no feasible Y ≻ 0.
         digits = 1e-9 * abs(optimum)
         assert result.lower - digits <= optimum <= result.upper + digits
 
@@ -98,8 +98,8 @@ def test_general_sdplib_files_get_no_false_claim(public_data, name, bound):
     with pytest.raises(ValueError, match="trace_bound"):
         sdp_problem(data)
     result = sdp(data, KEY, bound, max_steps=5000)
-    assert not result.solution.certified
     assert result.upper >= optimum - 1e-8
+    assert not result.solution.certified or result.lower <= optimum + 1e-8
     if result.solution.converged:
         assert result.lower <= optimum + 1e-3 * abs(optimum)
 

@@ -43,9 +43,14 @@ def test_dependent_and_zero_matrices(seed):
     A, B = family(seed)
     A[2], A[3] = A[0] / 3 - 0.7 * A[1], 0
     result = min_spectral_norm((A, B), KEY)
-    assert_encloses(result, reference(A[:2], B), known_to=1e-6)
+    # What rounding has left of A[2] is dropped, and with a vast x it could matter.
+    assert result.converged and not result.solution.certified
+    assert result.lower - 1e-6 <= reference(A[:2], B) <= result.upper + 1e-6
+    assert result.upper - result.lower <= 1e-3 * result.upper
     assert_attained(result, A, B)
     assert np.abs(result.x).max() < 10
+    A[2] = 0
+    assert_encloses(min_spectral_norm((A, B), KEY), reference(A[:2], B), known_to=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from jaxsmp.applications import lovasz_theta, lovasz_theta_problem
-from jaxsmp.applications.stable_rounding import round_stable_set
+from jaxsmp.applications.stable_rounding import Conflicts, round_stable_set
 from jaxsmp.graph import Graph
+from jaxsmp.watch import Watch
 from tests.applications.support import (
     CLIQUE_AND_ISOLATED,
     KEY,
@@ -83,8 +84,8 @@ def test_traced_adjacency_matrices():
 @pytest.mark.parametrize("fill", [0.0, 1.0, np.nan])
 def test_any_factor_rounds_to_a_maximal_stable_set(fill):
     graph = random_graph(0, 60, 300, 17)
-    edges = graph.rows, graph.cols, np.ones(300, bool)
-    members = jax.jit(round_stable_set)(*edges, np.ones(60), np.full((60, 2), fill), KEY)
+    conflicts = Conflicts(graph.rows, graph.cols, None, np.ones(60))
+    members = round_stable_set(conflicts, np.full((60, 2), fill), KEY, Watch())
     assert_maximal_stable(adjacency(graph), members)
 
 
