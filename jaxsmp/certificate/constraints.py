@@ -167,7 +167,7 @@ def _with_dropped_examined(
         units, terms = lax.map(typical_entries, jnp.stack([1 / sizes, x]))
         units = jnp.where(units > 0, units, 1)
         left, terms = norm(rest / units), norm(terms / units)
-        is_trace = (jnp.abs(shift) * problem.n**0.5 > 0.1) & (left <= _LOST * eps * terms)
+        is_trace = (jnp.abs(shift) * problem.n**0.5 > 0.01) & (left <= _LOST * eps * terms)
         harmless = (terms == 0) | (is_trace & ~restated)
         # Where the kept ones are weak too, as among powers of t, this is just the next weaker.
         dependent = (left <= _DEPENDENT * eps * terms) & (found.cancellation <= eps ** (-1 / 3))

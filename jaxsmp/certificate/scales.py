@@ -14,7 +14,7 @@ from jaxsmp.certificate.fixed_diagonal import (
 from jaxsmp.linalg.basics import epsilon, gaussian, largest, norm, positive
 from jaxsmp.problem import Problem
 
-_DRAWS = 6  # With fewer, some row of a large matrix would seem small by chance.
+_DRAWS = 24  # With fewer, some row of a large matrix would seem small by chance.
 
 
 class Scales(NamedTuple):
@@ -44,7 +44,7 @@ def measure(problem: Problem) -> Scales:
 
 
 def finest_scale(problem: Problem, scales: Scales, x: jax.Array) -> jax.Array:
-    """The size of the smallest part of the objective: a row of B, a row of A(x), or c·x.
+    """The size of the smallest part of the objective: a row of B or A(x), an x_j·A_j or c·x.
 
     An optimum may well be that small. Parts that are exactly zero do not count.
     """
@@ -63,6 +63,9 @@ def finest_scale(problem: Problem, scales: Scales, x: jax.Array) -> jax.Array:
 
     rows, diagonals = jnp.unstack(norm(jax.lax.map(sampled, draws), axis=0) / _DRAWS**0.5, axis=1)
     # Under a scaling D·M·D of rows and columns, a row shrinks like d and its eigenvalue like d².
-    sizes = jnp.maximum(diagonals, rows * (rows / positive(rows.max(1, keepdims=True))))
-    sizes = jnp.append(sizes.ravel(), norm(problem.c * reach))
+    typical = positive(norm(rows, axis=1)[:, None] / problem.n**0.5)
+    sizes = jnp.maximum(diagonals, rows * jnp.minimum(rows / typical, 1))
+    # Costs and single matrices are often small beside the rest without setting the optimum.
+    others = 10 * norm(problem.c * reach)[None], 100 * scales.norms * reach / problem.n**0.5
+    sizes = jnp.concatenate([sizes.ravel(), *others])
     return jnp.where(sizes > 0, sizes, jnp.inf).min()

@@ -111,8 +111,16 @@ def standing(
 def is_zero(found: Standing, stalled: jax.Array, finest: Callable[[], jax.Array]) -> jax.Array:
     """Whether the bounds show an optimum of zero, at which no relative tolerance can be met.
 
-    A solver that has stalled may leave a little more than rounding. `finest` is called on demand.
+    A solver that has stalled may leave a little more than the rounding at x, or than that of the
+    finest part of the data. `finest` is called only on demand.
     """
-    slack = jnp.where(stalled, epsilon(found.gap) ** -0.125, 1).astype(found.gap.dtype)
-    close = (found.zero_gap >= 0) & (found.gap <= slack * found.zero_gap) & ~found.met
-    return on_demand(close, lambda _: found.gap <= _ZERO_SHARE * finest(), jnp.asarray(False))
+    eps = epsilon(found.gap)
+    close = found.gap <= jnp.where(stalled, eps**-0.125 * found.zero_gap, found.zero_gap)
+
+    def decided(_: jax.Array) -> jax.Array:
+        size = finest()
+        lost = jnp.isfinite(size) & (found.gap <= eps**0.75 * size)
+        return lost | (close & (found.gap <= _ZERO_SHARE * size))
+
+    possible = (found.zero_gap >= 0) & (close | stalled) & ~found.met
+    return on_demand(possible, decided, jnp.asarray(False))
