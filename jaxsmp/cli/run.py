@@ -15,6 +15,7 @@ import jax
 
 from jaxsmp._version import __version__
 from jaxsmp.cli.arguments import add_common
+from jaxsmp.cli.cache import READ_FAILURE, mend_cache
 from jaxsmp.cli.commands import COMMANDS
 from jaxsmp.cli.outputs import check_outputs, write_outputs
 from jaxsmp.cli.report import as_flags, as_json, summary
@@ -108,6 +109,8 @@ def _told_warnings() -> Iterator[list[str]]:
     told: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
+        if mend_cache(str(message)):
+            return
         told.append(as_flags(str(message)))
         _tell(f"warning: {told[-1]}")
 
@@ -115,6 +118,7 @@ def _told_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("default", UserWarning)
         # A full disk costs only a compilation.
         warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+        warnings.filterwarnings("always", READ_FAILURE)
         warnings.showwarning = show
         yield told
 
