@@ -1,14 +1,17 @@
-"""Seeded problems of many kinds for the sweep, each with its data as plain float64 arrays."""
+"""Well-scaled random problems, solved with default options.
 
-from collections.abc import Callable, Iterator
+Their optima are unknown, so each bound is checked against the point or factor that proves it.
+"""
+
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import jaxsmp
+from benchmarks.sweep.case import Case, Family, Generator, Interval, pick
+from benchmarks.sweep.spectra import if_feasible, least_objective
 from jaxsmp.operators import Dense, LowRank, Matvec, SharedPattern, Sparse
-
-Generator = np.random.Generator
 
 
 class Shape(NamedTuple):
@@ -21,25 +24,13 @@ class Shape(NamedTuple):
     dtype: type
 
 
-class Case(NamedTuple):
-    """A problem, and what it takes to check its answer without the library."""
-
-    label: str
-    problem: jaxsmp.Problem
-    A: np.ndarray
-    B: np.ndarray
-    c: np.ndarray
-    linear_min: Callable[[np.ndarray], float] | None  # None on Reals
-    violation: Callable[[np.ndarray], float]  # relative
-
-
 _SIZES = [(60, 40), (150, 6), (12, 400), (90, 200), (20, 10), (330, 30), (40, 900)]
 _STORAGES = ["dense", "shared", "sparse", "low rank", "matvec"]
 _DOMAINS = ["simplex", "box", "ball", "capped", "schatten", "1-ball", "1.5-ball", "reals"]
 _VARIANTS = ["plain", "badly scaled", "no B", "high rank", "tiny", "huge", "large c", "shifted"]
 
 
-def shapes(count: int) -> list[Shape]:
+def _shapes(count: int) -> list[Shape]:
     """Sizes, storages, domains and dtypes in rotation; their counts have no common factor."""
     result = []
     for k in range(count):
@@ -56,7 +47,8 @@ def _symmetric(rng: Generator, *shape: int) -> np.ndarray:
     return (matrices + np.swapaxes(matrices, -1, -2)) / 2
 
 
-def _product(stack: Any, x: Any, v: Any) -> Any:
+def product(stack: Any, x: Any, v: Any) -> Any:
+    """The product of a `Matvec` that holds a dense stack."""
     return x @ (stack @ v)
 
 
@@ -65,7 +57,7 @@ def _family(shape: Shape, rng: Generator, scales: np.ndarray) -> tuple[Any, np.n
     n, m, layout = shape.n, shape.m, np.random.default_rng([shape.n, shape.m])
     if shape.storage in ("dense", "matvec"):
         stack = (_symmetric(rng, m, n, n) * scales[:, None, None] / n**0.5).astype(shape.dtype)
-        return (Dense(stack) if shape.storage == "dense" else Matvec(_product, n, m, stack)), stack
+        return (Dense(stack) if shape.storage == "dense" else Matvec(product, n, m, stack)), stack
     if shape.storage == "low rank":
         vectors = (rng.standard_normal((m, 2, n)) / n**0.5).astype(shape.dtype)
         weights = (scales[:, None] * rng.choice([-1, 1], (m, 2))).astype(shape.dtype)
@@ -85,7 +77,7 @@ def _family(shape: Shape, rng: Generator, scales: np.ndarray) -> tuple[Any, np.n
     return Sparse(n, m, index.ravel(), rows.ravel(), cols.ravel(), values.ravel()), stack
 
 
-def _domain(name: str, m: int) -> tuple[jaxsmp.Domain, Any, Any]:
+def domain_named(name: str, m: int) -> tuple[jaxsmp.Domain, Any, Any]:
     """A domain, its linear minimum and its relative violation."""
     if name == "reals":
         return jaxsmp.Reals(), None, lambda x: 0
@@ -117,26 +109,43 @@ def _domain(name: str, m: int) -> tuple[jaxsmp.Domain, Any, Any]:
     return jaxsmp.Ball(1, p), lambda g: -np.linalg.norm(g, q), lambda x: np.linalg.norm(x, p) - 1
 
 
-def cases(shape: Shape, seed: int) -> Iterator[Case]:
-    """One problem of each variant with this shape."""
-    n, m = shape.n, shape.m
-    for number, variant in enumerate(_VARIANTS):
-        rng = np.random.default_rng([seed, number, n, m])
-        unit = {"tiny": 1e-8, "huge": 1e8}.get(variant, 1.0)
-        scales = unit * 10 ** (rng.uniform(-2, 2, m) * (variant == "badly scaled"))
-        operator, A = _family(shape, rng, scales)
-        B = unit * _symmetric(rng, n, n) / n**0.5
-        if variant == "high rank":  # A third of the spectrum is tied at the top.
-            basis = np.linalg.qr(B)[0]
-            B = (basis * np.minimum(np.linspace(-1, 2, n), 1)) @ basis.T
-        B = {"no B": 0 * B, "shifted": B + 30 * np.eye(n)}.get(variant, B)
-        c = scales * rng.standard_normal(m) * (1 if variant == "large c" else 0.01)
-        if shape.domain == "reals":  # This c makes a random Y ≻ 0 feasible.
-            root = rng.standard_normal((n, 2 * n))
-            c = -np.tensordot(A, root @ root.T / np.sum(root**2), 2)
-        B, c = ((B + B.T) / 2).astype(shape.dtype), c.astype(shape.dtype)
-        domain, linear_min, violation = _domain(shape.domain, m)
-        label = f"{shape.storage}, {shape.domain}, n={n}, m={m}, {np.dtype(shape.dtype)}, {variant}"
-        exact = (part.astype(float) for part in (A, B, c))
-        A, B, c, problem = *exact, jaxsmp.Problem(operator, B, c, domain)
-        yield Case(label, problem, A, B, c, linear_min, violation)
+def _case(shape: Shape, rng: Generator, index: int, dtype: Any) -> Case:
+    n, m, variant = shape.n, shape.m, pick(index, *_VARIANTS)
+    unit = {"tiny": 1e-8, "huge": 1e8}.get(variant, 1.0)
+    scales = unit * 10 ** (rng.uniform(-2, 2, m) * (variant == "badly scaled"))
+    operator, A = _family(shape, rng, scales)
+    B = unit * _symmetric(rng, n, n) / n**0.5
+    if variant == "high rank":  # A third of the spectrum is tied at the top.
+        basis = np.linalg.qr(B)[0]
+        B = (basis * np.minimum(np.linspace(-1, 2, n), 1)) @ basis.T
+    B = {"no B": 0 * B, "shifted": B + 30 * np.eye(n)}.get(variant, B)
+    c = scales * rng.standard_normal(m) * (1 if variant == "large c" else 0.01)
+    if shape.domain == "reals":  # This c makes a random Y ≻ 0 feasible.
+        root = rng.standard_normal((n, 2 * n))
+        c = -np.tensordot(A, root @ root.T / np.sum(root**2), 2)
+    B, c = ((B + B.T) / 2).astype(dtype), c.astype(dtype)
+    domain, linear_min, violation = domain_named(shape.domain, m)
+    call = partial(jaxsmp.solve, jaxsmp.Problem(operator, B, c, domain))
+    A, B, c = (part.astype(float) for part in (A, B, c))
+    size = abs(B).sum(1).max() + abs(A).sum(2).max()
+
+    def attained(solution: jaxsmp.Solution) -> Any:
+        x = np.asarray(solution.x, float)
+        return if_feasible(least_objective(A, B, c, x), violation(x), dtype)
+
+    def proved(solution: jaxsmp.Solution) -> Any:
+        factor = np.asarray(solution.factor, float)
+        Y = factor @ factor.T / np.sum(factor**2)
+        if linear_min is None:
+            return attained(solution)
+        bound = np.vdot(B, Y) + linear_min(np.tensordot(A, Y, 2) + c)
+        return bound + 2 * np.finfo(float).eps * abs(bound)
+
+    unknown = Interval(-np.inf, np.inf)
+    return Case(variant, call, unknown, size, attained, proved, options={"rtol": 1e-3})
+
+
+FAMILIES = [
+    Family(f"well_scaled.{k}", partial(_case, shape), len(_VARIANTS), (shape.dtype.__name__,))
+    for k, shape in enumerate(_shapes(28))
+]
