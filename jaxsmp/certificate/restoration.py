@@ -110,7 +110,9 @@ def restored_bound(
             value=lower.saddle - lower.allowance - proof, certified=jnp.asarray(True)
         )
         # A proof that would use up the tolerance is of less use than the estimate.
-        return select(proof <= jnp.maximum(jnp.where(found, loss, worth), goal / 2), bound, estimate)
+        return select(
+            proof <= jnp.maximum(jnp.where(found, loss, worth), goal / 2), bound, estimate
+        )
 
     return on_demand((found | (residual <= rounding)) & constraints.exact, proved, estimate)
 

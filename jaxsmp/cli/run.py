@@ -31,10 +31,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    args.interrupted = False
+    code = _exit_status(args)
+    if args.interrupted and argv is None:
+        # XLA may still be at work on what was interrupted, and a normal exit would wait or crash.
+        sys.stderr.flush()
+        os._exit(code)
+    return code
+
+
+def _exit_status(args: argparse.Namespace) -> int:
     try:
         with _told_warnings() as told:
             return _run(args, told)
     except KeyboardInterrupt:
+        args.interrupted = True
         _tell("interrupted before there were any bounds")
         return _NOT_CONVERGED
     except OSError as error:

@@ -32,6 +32,7 @@ def solver_call(args: Namespace) -> Solve:
         try:
             return function(*data, jax.random.key(args.seed), **given, **more)
         except Interrupted as stop:
+            args.interrupted = True
             print(
                 "jaxsmp: interrupted; finishing with the best so far", file=sys.stderr, flush=True
             )
