@@ -69,7 +69,7 @@ def _connectivity(kind: str, n: int, k: int | None, rng: Generator, index: int, 
         best = 0 if kind == "split" else 1 / graphs.least_moment(rows, long(weights) ** -0.5)
 
     def attained(result: Any) -> Any:
-        shares = long(result.weights)
+        shares = long(result.weights) / weights
         violation = max(-shares.min() / total, abs(shares.sum() / total - 1))
         violation = max(violation, shares.max() - 1) if k else violation
         value = graphs.most_connectivity(n, rows, cols, shares * weights)
