@@ -116,7 +116,7 @@ def solve_in_view(
                 "time_limit needs early_stopping, and data that one process holds; use max_steps."
             )
     max_steps = min(as_size("max_steps", max_steps), 2**29)
-    options = Options(max_steps, bool(early_stopping), watch.progress, watch.deadline)
+    options = Options(max_steps, bool(early_stopping), watch.progress, watch)
     return differentiable_run(problem, _as_key(key), tolerance, solver, init, options)
 
 

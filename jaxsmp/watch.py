@@ -19,7 +19,6 @@ from jaxsmp._pytree import is_concrete
 S = TypeVar("S")
 
 SLICE_SECONDS = 0.25
-_GRACE_SECONDS = 0.5  # For rounding an answer when the time is up already.
 
 
 def can_watch(*trees: Any) -> bool:
@@ -31,9 +30,20 @@ def can_watch(*trees: Any) -> bool:
 class Watch:
     """The clock of one call, which starts when it is made."""
 
+    grace = 0.5  # Seconds for rounding an answer when the time is up already.
+
     def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
         self.deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
         self.progress, self.interrupted = progress, False
+        self.rehearse: Callable[[Any], None] = lambda solution: None
+        """Called with a run's blank solution, to compile what is to follow the run."""
+
+    @classmethod
+    def for_rehearsal(cls) -> "Watch":
+        """A watch under which `improve` takes one step."""
+        watch = cls(0)
+        watch.grace = 0
+        return watch
 
     def improve(
         self, going: Callable[[S], jax.Array], step: Callable[[Any, S], S], data: Any, state: S
@@ -47,7 +57,7 @@ class Watch:
             return _slice(going, step, data, state, np.int32(2**31 - 1))[0]  # type: ignore[no-any-return]
         state, more = jax.block_until_ready(_slice(going, step, data, state, np.int32(1)))
         count, began, drawn = 4.0, time.perf_counter(), False
-        stop_at = max(-math.inf if self.interrupted else self.deadline, began + _GRACE_SECONDS)
+        stop_at = max(-math.inf if self.interrupted else self.deadline, began + self.grace)
         try:
             while more and (now := time.perf_counter()) < stop_at:
                 if self.progress and now - began > SLICE_SECONDS:

@@ -83,6 +83,7 @@ def test_ctrl_c_in_the_rounding_keeps_what_it_has_found(monkeypatch):
             raise KeyboardInterrupt
         return real(*arguments)
 
+    applications.algebraic_connectivity(PETERSEN, KEY, k=11)
     monkeypatch.setattr(watch, "_slice", interrupted)
     with pytest.raises(Interrupted) as caught:
         applications.algebraic_connectivity(PETERSEN, KEY, k=11)

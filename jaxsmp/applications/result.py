@@ -19,6 +19,8 @@ from jaxsmp.watch import Watch
 
 R = TypeVar("R")
 
+_REHEARSED: set[Hashable] = set()
+
 
 class Bounded(NamedTuple):
     """The fields that every `Result` begins with."""
@@ -125,9 +127,19 @@ def solve_into(
         lambda leaf: leaf if is_concrete(leaf) else jax.lax.stop_gradient(leaf), view
     )
 
-    def result(solution: Solution) -> R:
+    def result(solution: Solution, watch: Watch = watch) -> R:
         lower, upper = _shown(view, solution)
         return build(Bounded(lower, upper, solution), watch)
+
+    def rehearse(blank: Solution) -> None:
+        """Compile the rounding first, so that it does not delay the end after Ctrl-C."""
+        shapes = build.__code__, *(leaf.shape for leaf in jax.tree.leaves((problem, blank)))
+        if (shapes, problem.dtype) not in _REHEARSED:
+            result(blank, Watch.for_rehearsal())
+            _REHEARSED.add((shapes, problem.dtype))
+
+    if is_concrete(problem, view):
+        watch.rehearse = rehearse
 
     def interruption(solution: Solution) -> Interrupted:
         watch.interrupted = True

@@ -5,7 +5,6 @@ stall. A slice ends at a check or within a long proof, and all state is carried 
 changes no result.
 """
 
-import math
 import sys
 import time
 from typing import Any
@@ -31,7 +30,7 @@ from jaxsmp.solvers.loop import (
 from jaxsmp.solvers.record import RUNNING
 from jaxsmp.solvers.start import fit_rank, usable_point
 from jaxsmp.solvers.tolerance import Tolerance
-from jaxsmp.watch import SLICE_SECONDS, can_watch
+from jaxsmp.watch import SLICE_SECONDS, Watch, can_watch
 
 DEFAULT_MAX_STEPS = 100_000
 _CLOSING_SECONDS = 1.0  # How long after the time limit a last proof may still end.
@@ -49,6 +48,7 @@ def run(
 ) -> Solution:
     """Solve, with no rule for derivatives."""
     concrete = can_watch(problem, key, tolerance, solver, warm) and options.early_stopping
+    watch, options = options.watch or Watch(), options._replace(watch=None)
     plan = Plan(options.max_steps, None if warm is None else warm.factor.shape[-1])
     solver = solver.configure(problem, plan)
     if options.max_steps == DEFAULT_MAX_STEPS and options.early_stopping:
@@ -56,7 +56,7 @@ def run(
         spare = (options.max_steps - solver.steps_in_init()) % solver.round_length()
         options = options._replace(max_steps=options.max_steps - spare)
     if concrete:
-        return _run_watched(problem, key, tolerance, solver, warm, options)
+        return _run_watched(problem, key, tolerance, solver, warm, options, watch)
     # Data that jit sees as constants would otherwise be folded, slowly, while compiling.
     problem = jax.lax.optimization_barrier(problem)
     state, carried, point = _begin(problem, solver, key, tolerance, warm)
@@ -90,15 +90,17 @@ def _run_watched(
     solver: Solver,
     warm: Solution | None,
     options: Options,
+    watch: Watch,
 ) -> Solution:
-    quiet = options._replace(progress=False, deadline=math.inf)
+    quiet = options._replace(progress=False)
     state, carried, point = _begin(problem, solver, key, tolerance, warm, watched=True)
+    watch.rehearse(carried.record.solution)
     steps, stride = solver.steps_in_init(), 1e8 / (problem.work(16) + 1e5)
     closing_at = None  # When the last round ended, once the time is up.
     try:
         while True:
             began, paused = time.perf_counter(), carried.pending is not None and carried.paused
-            last = not paused and began >= options.deadline
+            last = not paused and began >= watch.deadline
             if paused:
                 following = finish_check(problem, solver, carried, tolerance, quiet)
             else:
@@ -115,14 +117,14 @@ def _run_watched(
             if jax.process_count() == 1 and not paused:
                 stride = max(stride / 4, taken * SLICE_SECONDS / (now - began))
             successor = solver.escalate(problem) if status == Status.STALLED else None
-            if successor is not None and now < options.deadline:
+            if successor is not None and now < watch.deadline:
                 del state
                 solver, status = successor, RUNNING
                 state, fresh, point = _begin(
                     problem, solver, carried.key, tolerance, solution, True
                 )
                 carried = _continued(fresh, solution)
-            elif status == RUNNING and _is_late(carried, now, options.deadline, closing_at):
+            elif status == RUNNING and _is_late(carried, now, watch.deadline, closing_at):
                 status, code = (
                     Status.TIME_LIMIT,
                     jnp.full_like(solution.status_code, Status.TIME_LIMIT.value),

@@ -1,6 +1,5 @@
 """The one compiled loop that runs every solver: a `scan` of steps, then a check, repeated."""
 
-import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from jaxsmp.solvers.base import Candidate, Solver
 from jaxsmp.solvers.check import Pending, check, resume
 from jaxsmp.solvers.record import RUNNING, Limits, Look, Record, new_record
 from jaxsmp.solvers.tolerance import Tolerance
+from jaxsmp.watch import Watch
 
 
 class Options(NamedTuple):
@@ -26,7 +26,7 @@ class Options(NamedTuple):
     max_steps: int
     early_stopping: bool = True
     progress: bool = False
-    deadline: float = math.inf  # On `time.perf_counter`; the driver keeps it from compiled code.
+    watch: Watch | None = None  # The driver keeps it from compiled code.
 
 
 class Run(NamedTuple):

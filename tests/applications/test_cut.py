@@ -92,7 +92,7 @@ def test_bounds_and_a_cut_after_ctrl_c(monkeypatch):
 
 def test_ctrl_c_during_rounding_keeps_the_solution():
     def build(found, watch):
-        if not calls:
+        if found.solution.converged and not calls:
             calls.append(found)
             raise KeyboardInterrupt
         return "answer"
