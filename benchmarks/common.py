@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import jax
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA = ROOT.parent / "shared" / "data"
-"""The folder that holds sdplib/ and gset/."""
+DATA = Path(os.environ.get("JAXSMP_DATA") or ROOT.parent / "shared" / "data")
+"""The folder of public problems, which docs/architecture.md describes."""
 
 
 def use_float64_without_cache() -> None:

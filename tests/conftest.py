@@ -21,12 +21,13 @@ jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 
-PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
+PUBLIC_DATA = Path(os.environ.get("JAXSMP_DATA") or BESIDE_CHECKOUT).resolve()
 
 
 @pytest.fixture(scope="session")
 def public_data():
-    """The folder of public problems beside the checkout; skips the test when it is absent."""
+    """The folder of public problems; skips the test when it is absent."""
     if not PUBLIC_DATA.is_dir():
-        pytest.skip("the public data folder is absent")
+        pytest.skip("no public data: name its folder in JAXSMP_DATA")
     return PUBLIC_DATA

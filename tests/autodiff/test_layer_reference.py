@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.layer_reference import reference
+from benchmarks.layer.reference import reference
 from tests.autodiff.cases import assert_close, data, on_simplex, scs_solve, weights
 
 

@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from benchmarks import paper_report, paper_tables
-from benchmarks.paper_cells import Cell, Results
+from benchmarks.paper_tables import __main__ as paper_tables
+from benchmarks.paper_tables import report as paper_report
+from benchmarks.paper_tables.cells import Cell, Results
 
 
 def test_spread_has_students_interval():
@@ -45,6 +46,12 @@ def test_ratios_pair_the_seeds_that_both_methods_ran(tmp_path):
     lines = paper_report.table2(results, cells, 10).splitlines()
     assert "`ExactMirrorProx` | 1 | 1,000 | 2,740 ± 52 | 200 | 4,983 ± 126 | 200 |" in lines[3]
     assert "| 0.5 (0.5 to 0.5) |" in lines[4]
+    short = paper_report.for_page("\n".join(lines)).splitlines()
+    assert short[0] == "| n | Method | Steps | Paper | Seconds | Paper |"
+    assert (
+        short[4]
+        == "| 800 | `StochasticMirrorProx` | 1,000 ± 0 | 2,600 ± 47 | 30 ± 28 | 2,814 ± 74 |"
+    )
     assert lines[-1] == "| 800 | 0.05 | 0.56 | 15 | 0.27 | 200 | 0.49 |"
 
 

@@ -14,10 +14,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import peer_runners
 from benchmarks.common import print_header, print_row, print_setting, use_float64_without_cache
-from benchmarks.peer_problems import standard_form
-from benchmarks.peer_runners import PEERS, Answer
+from benchmarks.peers import runners as peer_runners
+from benchmarks.peers.problems import standard_form
+from benchmarks.peers.runners import PEERS, Answer
 from jaxsmp.io import write_sdpa
 
 _PROBLEMS = ["paper400", "paper800", "maxG11", "maxG51", "maxG32", "theta4", "theta6", "theta1"]

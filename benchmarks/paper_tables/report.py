@@ -1,14 +1,15 @@
 """The saved runs of the paper's experiments as Markdown, beside the published figures."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.stats
 
-from benchmarks import paper_published as published
-from benchmarks.paper_cells import EPSILON, Cell, Results, eigh_seconds, step_seconds
+from benchmarks.paper_tables import published
+from benchmarks.paper_tables.cells import EPSILON, Cell, Results, eigh_seconds, step_seconds
 
 NAMES = {
     "descent": "`MirrorDescent`",
@@ -18,6 +19,7 @@ NAMES = {
 }
 _COLUMNS = ["Runs", "Steps", "Paper", "Seconds", "Paper", "ms a step", "Paper"]
 _COLUMNS += ["Gap / optimum", "Mean J"]
+_DETAILS = "Runs", "ms a step", "Gap / optimum", "Mean J"
 
 
 def _number(value: float) -> str:
@@ -37,6 +39,20 @@ def spread(values: Sequence[float]) -> str:
 def _markdown(header: list[str], rows: Iterable[list[Any]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def for_page(text: str) -> str:
+    """The tables without their intervals, and without the columns that few readers compare."""
+    tables = []
+    for table in re.sub(r" \[[^]]*\]| \([\d.e-]+ to [\d.e-]+\)", "", text).split("\n\n"):
+        header, _, *rows = (line[2:-2].split(" | ") for line in table.splitlines())
+        # A column "Paper" belongs to the one on its left.
+        owners = [header[k - (title == "Paper")] for k, title in enumerate(header)]
+        kept = [k for k, owner in enumerate(owners) if owner not in _DETAILS]
+        tables.append(
+            _markdown([header[k] for k in kept], ([row[k] for k in kept] for row in rows))
+        )
+    return "\n\n".join(tables)
 
 
 def _runs(results: Results, cell: Cell, seeds: int) -> dict[int, dict[str, float]]:

@@ -1,6 +1,6 @@
 """One Python solver on one problem, in a process of its own. Prints one JSON line.
 
-python -m benchmarks.peer_worker jaxsmp|scs|clarabel PROBLEM RTOL
+python -m benchmarks.peers.worker jaxsmp|scs|clarabel PROBLEM RTOL
 """
 
 import json
@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from benchmarks.common import timed, use_float64_without_cache
-from benchmarks.peer_problems import solve_with_jaxsmp, standard_form
+from benchmarks.peers.problems import solve_with_jaxsmp, standard_form
 
 
 def _jaxsmp(name: str, rtol: float) -> dict[str, Any]:

@@ -35,7 +35,7 @@ def run(solver: str, name: str, file: Path, rtol: float, seconds: float) -> Answ
     if solver != "jaxsmp" and not all(map(importlib.util.find_spec, ("cvxpy", solver))):
         return "missing"
     began = time.time()
-    done = run_limited(module_command("benchmarks.peer_worker", solver, name, rtol), seconds, _GIB)
+    done = run_limited(module_command("benchmarks.peers.worker", solver, name, rtol), seconds, _GIB)
     if done.failure:
         return done.failure
     report = json.loads(done.output.splitlines()[-1])

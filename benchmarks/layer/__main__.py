@@ -23,8 +23,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from benchmarks.layer_entrants import NEEDS, PER_CORE, forward_and_backward
-from benchmarks.layer_reference import reference
+from benchmarks.layer.entrants import NEEDS, PER_CORE, forward_and_backward
+from benchmarks.layer.reference import reference
 
 M, RTOL = 10, 1e-4
 _REPEAT_FOR = 1.0  # Seconds of warm runs, of which the fastest counts.

@@ -13,7 +13,7 @@ import numpy as np
 
 import jaxsmp
 from benchmarks.common import timed
-from benchmarks.paper_published import NONZEROS
+from benchmarks.paper_tables.published import NONZEROS
 from jaxsmp import paper
 from jaxsmp._pytree import pytree
 from jaxsmp.io.atomic import write_text

@@ -18,9 +18,10 @@ from pathlib import Path
 
 import jax
 
-from benchmarks import paper_published, paper_report
 from benchmarks.common import ROOT
-from benchmarks.paper_cells import EPSILON, Cell, Results
+from benchmarks.paper_tables import published as paper_published
+from benchmarks.paper_tables import report as paper_report
+from benchmarks.paper_tables.cells import EPSILON, Cell, Results
 from jaxsmp.io.atomic import write_text
 
 
@@ -100,6 +101,8 @@ def main(arguments: list[str] | None = None) -> None:
     )
     add("--update-docs", action="store_true", help="write the table into docs/paper.md too")
     options = parser.parse_args(arguments)
+    if options.update_docs and options.table not in ("table1", "table2"):
+        parser.error("docs/paper.md holds only table1 and table2")
     if options.quick:
         if options.update_docs:
             parser.error("--quick is a trial, which does not belong in the docs")
@@ -116,10 +119,10 @@ def main(arguments: list[str] | None = None) -> None:
         for cell in sorted(cells, key=lambda cell: (cell.n, cell.method != "auto")):
             results.fill(cell, options.seeds, options.budget)
     table = getattr(paper_report, options.table)(results, cells, options.seeds)
-    text = f"{table}\n\n{_caption(options)}"
-    print(text)
+    print(f"{table}\n\n{_caption(options)}")
     if options.update_docs:
-        update_page(ROOT / "docs/paper.md", options.table, text)
+        text = paper_report.for_page(table).split("\n\n")[0]
+        update_page(ROOT / "docs/paper.md", options.table, f"{text}\n\n{_caption(options)}")
 
 
 if __name__ == "__main__":

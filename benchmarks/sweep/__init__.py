@@ -1,1 +1,0 @@
-"""Seeded problems of every kind, checked against answers that do not come from the library."""
