@@ -70,7 +70,7 @@ def test_a_cut_of_light_edges_beside_heavy_negative_ones(float32, penalty):
 
 def test_a_cut_with_only_negative_edges_is_zero(float32):
     result = applications.maxcut(path(300, -np.geomspace(0.1, 10, 299)), KEY)
-    assert result.converged and result.solution.at_zero and result.cut_weight == 0
+    assert result.converged and result.lower == result.upper == result.cut_weight == 0
 
 
 @pytest.mark.parametrize("shift", [1e7, 1e9])

@@ -29,6 +29,7 @@ class Case(NamedTuple):
     sure: str = "upper"  # The bound that holds even if the solution is not certified.
     origin: float = 0  # rtol is relative to the distance from here.
     options: dict[str, Any] | None = None  # These replace the sweep's own.
+    within_reach: bool = True  # False if the dtype cannot hold an x that is near the optimum.
 
 
 class Family(NamedTuple):

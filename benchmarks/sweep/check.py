@@ -62,7 +62,9 @@ def faults(case: Case, claims: Claims, rtol: float, dtype: str) -> list[str]:
     if claims.certified and claims.proved is not None:
         holds["the factor does not prove the lower bound"] = lower <= claims.proved
     if claims.status != "CONVERGED":
-        holds["not converged at an optimum of zero"] = not low == high == case.origin
+        holds["not converged at an optimum of zero"] = not (
+            case.within_reach and low == high == case.origin
+        )
         holds["called unbounded or invalid"] = claims.status != "INVALID_INPUT" and (
             claims.status != "UNBOUNDED" or low == -np.inf
         )

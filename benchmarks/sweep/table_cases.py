@@ -87,7 +87,8 @@ def _norm(rng: Generator, index: int, dtype: Any) -> Case:
     size = np.linalg.norm(B) + abs(x) @ np.linalg.norm(A, axis=(1, 2))
     A *= scales(rng, 5, 1, 1) if variant == "columns" else 1
     call = partial(applications.min_spectral_norm, (A, B))
-    return Case(variant, call, Interval(optimum, optimum), size, partial(_least_norm, A, B))
+    case = Case(variant, call, Interval(optimum, optimum), size, partial(_least_norm, A, B))
+    return case._replace(within_reach="parallel" not in variant or np.dtype(dtype) == np.float64)
 
 
 def _norm_fit(rng: Generator, index: int, dtype: Any) -> Case:

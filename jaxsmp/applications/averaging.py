@@ -70,7 +70,8 @@ def _view(graph: Graph, exists: jax.Array | None, dtype: Any) -> View:
     complete = present.sum() == graph.n * (graph.n - 1) // 2
     # Of all the data, only 1/n is rounded.
     margin = Partial(fixed_margin, epsilon(dtype))
-    return View(margin, to_array(apart, dtype), 1.0, zero_if(apart | complete, dtype))
+    finest = zero_if(apart | complete, dtype)
+    return View(margin, least=to_array(apart, dtype), far_end=1.0, finest=finest)
 
 
 def _problem(graph: Graph, exists: jax.Array | None) -> Problem:

@@ -83,7 +83,6 @@ def maxcut(graph: Any, key: jax.Array, **solve_options: Any) -> MaxCut:
     """
     graph = as_graph("graph", graph)
     weights = as_float("graph", graph.weights)
-    margin, finest = _scales(weights)
 
     def build(found: Bounded, watch: Watch) -> MaxCut:
         frozen = jax.lax.stop_gradient((weights, found.solution.factor))
@@ -91,16 +90,17 @@ def maxcut(graph: Any, key: jax.Array, **solve_options: Any) -> MaxCut:
         cut, weight = _answer(signs, graph.rows, graph.cols, weights)
         return MaxCut(*found, cut, weight, graph)
 
-    view = View(Partial(fixed_margin, margin), least=0.0, finest=finest)
-    return solve_into(build, maxcut_problem(graph), view, key, solve_options)
+    return solve_into(build, maxcut_problem(graph), _view(weights), key, solve_options)
 
 
 @jax.jit
-def _scales(weights: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The view's margin and finest scale. A cut may hold just the lightest positive edge."""
+def _view(weights: jax.Array) -> View:
+    """A cut holds at most all the positive edges, and may hold just the lightest."""
     # The weights are rounded when they are read, summed and scaled, and |X_ij| <= 1.
-    margin = 2 * epsilon(weights) * sum_last(jnp.abs(weights))
-    return margin, jnp.where(weights > 0, weights, jnp.inf).min(initial=jnp.inf)
+    eps, gains = epsilon(weights), jnp.maximum(weights, 0)
+    margin = Partial(fixed_margin, 2 * eps * sum_last(jnp.abs(weights)))
+    finest = jnp.where(weights > 0, weights, jnp.inf).min(initial=jnp.inf)
+    return View(margin, least=0.0, most=careful_sum(gains)[0] * (1 + 3 * eps), finest=finest)
 
 
 @jax.jit

@@ -78,14 +78,12 @@ def sparse_pca(
         **solve_options: passed to `solve`.
     """
     model = _model(data, penalty, table)
-    margin, finest = _scales(model)
 
     def build(found: Bounded, _: Watch) -> SparsePCA:
         component, variance = _answer(found.solution.factor, model)
         return SparsePCA(*found, component, variance, model.penalty)
 
-    view = View(Partial(fixed_margin, margin), finest=finest)
-    return solve_into(build, _problem(model), view, key, solve_options)
+    return solve_into(build, _problem(model), _view(model), key, solve_options)
 
 
 def _model(data: Any, penalty: Any, table: bool) -> _Model:
@@ -156,8 +154,7 @@ def _problem(model: _Model) -> Problem:
 
 
 @jax.jit
-def _scales(model: _Model) -> tuple[jax.Array, jax.Array]:
-    """The view's margin and finest scale."""
+def _view(model: _Model) -> View:
     covariance, error, penalty = model
     # At the optimum penalty·‖Y‖₁ <= penalty + 2‖Σ‖, which limits what its rounding can do.
     margin = error + epsilon(penalty) * (penalty + 2 * norm(covariance))
@@ -166,7 +163,7 @@ def _scales(model: _Model) -> tuple[jax.Array, jax.Array]:
     balanced = (
         jnp.abs(jnp.diagonal(covariance).max() - penalty) <= epsilon(penalty) * penalty + error
     )
-    return margin, zero_if(covered & balanced, margin.dtype)
+    return View(Partial(fixed_margin, margin), finest=zero_if(covered & balanced, margin.dtype))
 
 
 @jax.jit

@@ -8,13 +8,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 from jax.tree_util import Partial
 
 from jaxsmp._arrays import as_real
-from jaxsmp._pytree import pytree, static
+from jaxsmp._pytree import is_concrete, pytree, replace, static
 from jaxsmp.applications.result import (
     Bounded,
     Result,
@@ -26,11 +27,12 @@ from jaxsmp.linalg.basics import dot, epsilon, inner
 from jaxsmp.operators import LowRank, Sparse
 from jaxsmp.problem import Problem
 from jaxsmp.sdp import SDP
-from jaxsmp.solution import Solution
+from jaxsmp.solution import Solution, Status
 from jaxsmp.solvers.tolerance import View
 from jaxsmp.watch import Watch
 
 _TIGHT = 0.99  # The share of a trace bound from which it counts as used up.
+_SETTINGS: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # It moved in JAX 0.8.
 
 
 @pytree
@@ -178,4 +180,13 @@ def sdp(
         return SDPResult(*found, x, factor, model.trace, bounded, tight)
 
     view = View(Partial(_margin, model.problem, _identity_error(data, model.weights)))
-    return solve_into(build, model.problem, view, key, solve_options)
+    result = solve_into(build, model.problem, view, key, solve_options)
+    solution = result.solution
+    if solution.x.dtype == np.float32 and is_concrete(solution) and solution.at_zero:
+        # The program has more digits than float32 kept, and they may show a small optimum.
+        with _SETTINGS.enable_x64(True):
+            exact = sdp(data, key, trace_bound, **solve_options | {"init": solution})
+            is_zero = bool(exact.converged) and float(exact.lower) <= 0 <= float(exact.upper)
+        code = jnp.int32((Status.CONVERGED if is_zero else Status.PRECISION_LIMIT).value)
+        solution = replace(solution, status_code=code, at_zero=jnp.asarray(is_zero))
+    return replace(result, solution=solution)

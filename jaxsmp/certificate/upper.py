@@ -106,10 +106,10 @@ def upper_bound(
                 matrix.__matmul__, matrix.diagonal(), key, floor - cost, slack, size, proof
             )
             bound += error
-    value = bound + cost + allowance
     # Where M(x) = 0 nothing rounds, but the size of the data still says what "zero" means.
     resolution = eps * inner(jnp.abs(x), scales.norms) / math.sqrt(n * problem.m)
     if is_constrained(problem):  # Without B, such a problem has no scale of its own at all.
         resolution += jnp.where(scales.offset_norm > 0, 0, eps * scales.norms[0])
+    value = bound + cost + (allowance + resolution)
     value = jnp.where(jnp.isnan(value), jnp.inf, value)
     return Upper(value, estimate + cost, allowance + error + resolution, proof)

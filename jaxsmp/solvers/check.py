@@ -58,7 +58,7 @@ def check(
     def goal(value: jax.Array, allowance: jax.Array = record.allowance) -> jax.Array:
         known = record.solution.lower
         known = jnp.where(jnp.isfinite(known), known, lower.saddle)
-        return standing(tolerance, x, known, value, allowance + lower.allowance).goal
+        return standing(tolerance, x, known, value, (lower.allowance, allowance)).goal
 
     if record.restoration is not None:
         x = descended(problem, scales, record.restoration.constraints, x, goal(lower.saddle))

@@ -12,6 +12,7 @@ from jaxsmp.linalg.basics import epsilon, positive
 
 _ZERO_ROUNDINGS = 4  # Bounds around zero mean zero when they are this many allowances apart,
 _ZERO_SHARE = 1e-3  # and this much closer than the finest part of the data.
+_LIKELY_SHARE = 0.25  # Of an allowance: more than real rounding ever seems to take.
 _SOLVERS_SHARE = 1 / 8  # Of the tolerance; margins that leave less than this have used it up.
 
 
@@ -22,8 +23,8 @@ class View:
     Attributes:
         margin: a `jax.tree_util.Partial` of x and the size of the bounds. It gives how far the
             user's optimum may be from the problem's: one number, or one below and one above.
-        least: what the user's optimum is known to be at least.
-        most: if the optimum matters by its distance from this number too, as it does from zero.
+        least, most: bounds on the user's optimum that are known beforehand.
+        far_end: a number from which the optimum's distance matters, as it does from zero.
         finest: the smallest size that an optimum other than zero is likely to have; 0 if it is
             known not to be zero, and ∞ if it is known to be. By default the data tells.
         negated: whether the user's optimum is minus the problem's.
@@ -32,6 +33,7 @@ class View:
     margin: Callable[[jax.Array, jax.Array], Any] | None = None
     least: Any = None
     most: Any = None
+    far_end: Any = None
     finest: Any = None
     negated: bool = static(default=False)
 
@@ -51,7 +53,8 @@ class View:
         below, above = self.margins(x, lower, value)
         low, high = lower - below, value + above
         low, high = (-high, -low) if self.negated else (low, high)
-        return low if self.least is None else jnp.maximum(low, self.least), high
+        low = low if self.least is None else jnp.maximum(low, self.least)
+        return low, high if self.most is None else jnp.minimum(high, self.most)
 
 
 class Tolerance(NamedTuple):
@@ -75,28 +78,35 @@ class Standing(NamedTuple):
 
 
 def standing(
-    tolerance: Tolerance, x: jax.Array, lower: jax.Array, value: jax.Array, allowance: jax.Array
+    tolerance: Tolerance,
+    x: jax.Array,
+    lower: jax.Array,
+    value: jax.Array,
+    allowances: tuple[jax.Array, jax.Array],
 ) -> Standing:
-    """The standing of these bounds, of whose distance `allowance` is owed to rounding."""
+    """The standing of these bounds, which include these allowances for rounding."""
     view, eps = tolerance.view, epsilon(value)
     (low, high), margin = view.bounds(x, lower, value), view.margins(x, lower, value).sum()
     attained, zero = low if view.negated else high, jnp.zeros_like(value)
     size = jnp.abs(attained)
-    if view.most is not None:
-        zero = jnp.where(2 * attained > view.most, view.most, zero)
-        size = jnp.minimum(size, jnp.maximum(view.most - attained, 0))
+    if view.far_end is not None:
+        zero = jnp.where(2 * attained > view.far_end, view.far_end, zero)
+        size = jnp.minimum(size, jnp.maximum(view.far_end - attained, 0))
     # The tolerance was rounded too, and another program may round the margins differently.
     asked = (tolerance.atol + tolerance.rtol * size) * (1 - 4 * eps)
     asked -= 0 if view.margin is None else 2 * eps * jnp.abs(attained)
     goal = jnp.fmax(asked - margin, _SOLVERS_SHARE * asked)
 
-    rounding = allowance + margin
+    rounding = allowances[0] + allowances[1] + margin
     zero_gap = _ZERO_ROUNDINGS * rounding
-    may_be_zero = tolerance.default_atol & jnp.isfinite(rounding)
+    # Allowances are generous. Without them the bounds are no proof, but still tell against zero.
+    beyond = jnp.maximum(lower + allowances[0], allowances[1] - value)
+    may_be_zero = beyond <= _LIKELY_SHARE * rounding
     if view.finest is not None:
         # A zero that is known needs no telling from a small number: half the digits will do.
         zero_gap = jnp.where(jnp.isinf(view.finest), rounding / (100 * eps**0.5), zero_gap)
-        may_be_zero &= view.finest > 0
+        may_be_zero = (may_be_zero & (view.finest > 0)) | jnp.isinf(view.finest)
+    may_be_zero &= tolerance.default_atol & jnp.isfinite(rounding)
     near_zero = may_be_zero & (low <= zero + rounding) & (high >= zero - rounding)
     return Standing(
         gap=high - low,

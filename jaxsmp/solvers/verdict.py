@@ -18,7 +18,7 @@ def judged(
 ) -> Record:
     """The record with the status that its bounds call for."""
     best, allowance = record.solution, record.allowance + look.allowance
-    found = standing(tolerance, best.x, best.lower, best.value, allowance)
+    found = standing(tolerance, best.x, best.lower, best.value, (look.allowance, record.allowance))
     expected = jnp.maximum(best.value, look.saddle) - look.outlook
     gap, eps = jnp.fmin(best.value - best.lower, expected), epsilon(best.value)
     progress = look.confirmed & (gap < 0.8 * record.progress_gap)
@@ -33,14 +33,16 @@ def judged(
         known = tolerance.view.finest
         return finest_scale(problem, record.scales, best.x) if known is None else known
 
-    at_zero = is_zero(found, stalled, finest)
+    # While the gap still falls, the next check may yet tell a small optimum from zero.
+    waiting = progress & ~stalled & (found.gap <= found.zero_gap) & (best.steps < limits.max_steps)
+    at_zero = is_zero(found, stalled, finest) & ~waiting
     # A feasible Y would make the optimum at least λ_min(B).
     least = -record.scales.offset_rounding / eps - allowance
     unbounded = is_constrained(problem) & (best.value < least)
     spoilt = found.spoilt & (found.zero_gap < 0)
     if record.restoration is not None:
         spoilt |= ~record.restoration.constraints.complete
-    hopeless = (found.room < allowance) & (gap <= 3 * allowance)
+    hopeless = (found.room < allowance) & (gap <= 3 * allowance) & ~waiting
     hopeless |= (spoilt & (gap <= found.goal)) | (stalled & (near_rounding | spoilt))
     out_of_steps = best.steps >= limits.max_steps
 
