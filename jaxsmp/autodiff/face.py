@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jaxsmp.autodiff.eigenvalue import split_ties
 from jaxsmp.autodiff.point import Point, Units
 from jaxsmp.domains import Simplex
-from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.linalg.basics import dot, epsilon, inner, norm
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.problem import Problem
@@ -27,10 +27,15 @@ class Face(NamedTuple):
     weights: jax.Array  # (r,), 1 for the columns left out
     tied: jax.Array  # (r,)
     rotation: jax.Array  # (r, r): factor·rotation has orthogonal columns.
+    dropped: jax.Array  # The weight of the columns left out.
     matrix: Matrix
     top: jax.Array
     width: jax.Array
     balance: float  # Gives the equations for C about the norm of those for D.
+
+    def error(self, dual: jax.Array) -> jax.Array:
+        """How far the face is from an eigenspace, however light its columns, and Y from it."""
+        return norm(self.matrix @ self.basis - self.top * self.basis) / self.width + self.dropped
 
     def unknowns(self) -> jax.Array:
         """A zero Q·C + D."""
@@ -40,7 +45,7 @@ class Face(NamedTuple):
         """The parts of a block that have the forms of C and of D."""
         block = jnp.where(self.tied[None], block, 0)
         core = dot(self.basis.T, block)
-        mean = jnp.diag(jnp.where(self.tied, jnp.trace(core) / self.tied.sum(), 0))
+        mean = jnp.diag(jnp.where(self.tied, jnp.trace(core) / self.tied.sum(dtype=core.dtype), 0))
         return self.balance * ((core + core.T) / 2 - mean), block - dot(self.basis, core)
 
     def respond(self, image: jax.Array, unknowns: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -64,7 +69,8 @@ def face_of(problem: Problem, point: Point, units: Units) -> Face:
     weights, rotation = eigh(split_ties(dot(factor.T, factor)))
     visible = weights > 100 * epsilon(weights) ** 0.7 * weights[-1]
     columns = dot(factor, rotation)
-    weights = jnp.where(visible, jnp.sum(columns**2, 0), 1)
+    squares = jnp.sum(columns**2, 0)
+    weights = jnp.where(visible, squares, 1)
     basis = columns / jnp.sqrt(weights)[None]
     quotients = jnp.sum(basis * (matrix @ basis), 0)
     heights = jnp.where(visible, weights + (quotients - quotients[-1]) / units.width, -2)
@@ -75,6 +81,7 @@ def face_of(problem: Problem, point: Point, units: Units) -> Face:
         weights=jnp.where(tied, weights / shares.sum(), 1),
         tied=tied,
         rotation=rotation,
+        dropped=jnp.where(tied, 0, squares).sum(),
         matrix=matrix,
         top=inner(shares, quotients) / shares.sum(),
         width=units.width,

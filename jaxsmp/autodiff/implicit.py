@@ -1,7 +1,7 @@
 """The derivative of the saddle point, by the implicit function theorem."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,23 +12,66 @@ from jaxsmp.autodiff.chunks import in_chunks
 from jaxsmp.autodiff.direct import polish, solve_directly
 from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.iterative import iterative_outcome, solve_iteratively
-from jaxsmp.autodiff.point import Point, Quality, is_small, point_of, units_of
+from jaxsmp.autodiff.margins import Verdict, unless_trusted_nan, verdict_on
+from jaxsmp.autodiff.point import Point, Quality, has_full_dual, is_small, point_of, units_of
+from jaxsmp.autodiff.refine import alignment, refine
+from jaxsmp.autodiff.report import Report
 from jaxsmp.autodiff.system import System, system_at
-from jaxsmp.linalg.minres import Outcome
+from jaxsmp.linalg.basics import dot
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 
 
-def _linearised(problem: Problem, point: Point, quality: Quality) -> tuple[System, jax.Array]:
-    """The system at the best point within reach, and the error of that point."""
-    units = units_of(problem, point, quality)
-    error = quality.gap / units.width
-    if is_small(problem):
-        fixed = lax.stop_gradient(point)
-        exact, error = in_chunks(polish, *lax.stop_gradient((problem, point, units, error)))
-        # The values of the exact point, with the tangents that a second derivative needs.
-        point = jax.tree.map(lambda e, p, f: e + (p - f), exact, point, fixed)
+def _polished(problem: Problem, point: Point, quality: Quality) -> tuple[System, jax.Array]:
+    """A small problem's system at the best point within reach, and the error of that point."""
+    units, fixed = units_of(problem, point, quality), lax.stop_gradient(point)
+    gap = quality.gap / units.width
+    exact, error = in_chunks(polish, *lax.stop_gradient((problem, point, units, gap)))
+    # The values of the exact point, with the tangents that a second derivative needs.
+    point = jax.tree.map(lambda e, p, f: e + (p - f), exact, point, fixed)
     return system_at(problem, point, units), error
+
+
+class _Large(NamedTuple):
+    """A large problem's system at the best point within reach."""
+
+    system: System
+    error: jax.Array
+    verdict: Verdict
+    turn: jax.Array | None  # From the columns of the refined factor to those of the solution's.
+
+
+def _refined(problem: Problem, point: Point, quality: Quality, max_steps: int) -> _Large:
+    units = units_of(problem, point, quality)
+    data, fixed, quality = lax.stop_gradient((problem, point, quality))
+    refined = refine(data, quality, units, max_steps)
+    exact, dual, turn = refined.point, point.dual - fixed.dual, None
+    if not has_full_dual(problem):
+        turn = alignment(exact.dual, fixed.dual)
+        dual = dot(dual, turn.T)
+    # As above, the values of the exact point with the tangents of the given one.
+    system = system_at(problem, Point(exact.x + (point.x - fixed.x), exact.dual + dual), units)
+    verdict = verdict_on(lax.stop_gradient(system), refined)
+    return _Large(system, refined.uncertainty, verdict, turn)
+
+
+def _small_tangent(problem: Problem, point: Point, quality: Quality, direction: Direction) -> Point:
+    system, error = _polished(problem, point, quality)
+    dx, block, _ = solve_directly(system, system.load(direction), error)
+    return Point(dx * system.units.lengths, system.dual.dual_tangent(block))
+
+
+def _large_tangent(
+    problem: Problem, point: Point, quality: Quality, direction: Direction, max_steps: int
+) -> Point:
+    system, error, verdict, turn = _refined(problem, point, quality, max_steps)
+    # A wrong face can map a tangent or a cotangent to zero, so each is guarded on its way in.
+    load = unless_trusted_nan(verdict.trusted, system.load(direction))
+    dx, block = unless_trusted_nan(
+        verdict.trusted, solve_iteratively(system, load, error, max_steps)
+    )
+    dual = system.dual.dual_tangent(block)
+    return Point(dx * system.units.lengths, dual if turn is None else dot(dual, turn))
 
 
 @partial(jax.jit, static_argnames="max_steps")
@@ -41,13 +84,9 @@ def point_tangent(
     # JAX drops when only the value has a cotangent.
     @partial(jax.checkpoint, prevent_cse=False)
     def tangent(problem: Problem, point: Point, quality: Quality, direction: Direction) -> Point:
-        system, error = _linearised(problem, point, quality)
-        load = system.load(direction.only_if(quality.usable))
-        if is_small(problem):
-            dx, block, _ = solve_directly(system, load, error)
-        else:
-            dx, block = solve_iteratively(system, load, error, max_steps)
-        change = Point(dx * system.units.lengths, system.dual.dual_tangent(block))
+        arguments = problem, point, quality, direction.only_if(quality.usable)
+        small = is_small(problem)
+        change = _small_tangent(*arguments) if small else _large_tangent(*arguments, max_steps)
         return Point(*(jnp.where(quality.usable, part, 0) for part in change))
 
     return tangent(problem, point, quality, direction)  # type: ignore[no-any-return]
@@ -55,7 +94,7 @@ def point_tangent(
 
 def check_backward(
     problem: Problem, solution: Solution, cotangent: Any, *, max_steps: int = 100_000
-) -> Outcome:
+) -> Report:
     """How the linear solve behind the gradient of `cotangent @ solution.x` ends.
 
     Args:
@@ -76,16 +115,18 @@ def check_backward(
             f"{cotangent.shape} and {solution.x.shape}. For a batch, use jax.vmap."
         )
     arguments = lax.stop_gradient((problem, solution, jnp.asarray(cotangent, problem.dtype)))
-    return _outcome(*arguments, as_size("max_steps", max_steps))  # type: ignore[no-any-return]
+    return _report(*arguments, as_size("max_steps", max_steps))  # type: ignore[no-any-return]
 
 
 @partial(jax.jit, static_argnames="max_steps")
-def _outcome(problem: Problem, solution: Solution, cotangent: jax.Array, max_steps: int) -> Outcome:
+def _report(problem: Problem, solution: Solution, cotangent: jax.Array, max_steps: int) -> Report:
     point, quality = point_of(problem, solution)
-    system, error = _linearised(problem, point, quality)
-    load = system.cost_load(cotangent)
     if is_small(problem):
-        outcome = solve_directly(system, load, error)[2]
+        system, error = _polished(problem, point, quality)
+        outcome = solve_directly(system, system.cost_load(cotangent), error)[2]
+        decided = jnp.asarray(True)
     else:
-        outcome = iterative_outcome(system, load, error, max_steps)
-    return outcome._replace(converged=outcome.converged & quality.usable)
+        system, error, (decided, _), _ = _refined(problem, point, quality, max_steps)
+        outcome = iterative_outcome(system, system.cost_load(cotangent), error, max_steps)
+    decided &= quality.usable
+    return Report(outcome.converged & decided, outcome.residual, outcome.steps, decided)

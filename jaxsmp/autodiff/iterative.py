@@ -8,10 +8,12 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp.autodiff.system import Load, System
-from jaxsmp.linalg.basics import Product, epsilon
+from jaxsmp.linalg.basics import Product
 from jaxsmp.linalg.minres import Outcome, minres
 
 _LEAST_STEPS = 2000  # A short forward run from a warm start still needs a whole backward solve.
+_NOISE = 10  # An error in the point moves the system's eigenvalues by up to so many times itself.
+_RTOL_RANGE = 1e-9, 1e-5  # The residual is amplified by up to 10³ in problems that float32 can tell.
 
 
 class _Equations(NamedTuple):
@@ -46,8 +48,9 @@ def _run(
     product: Product, rhs: jax.Array, error: jax.Array, max_steps: int
 ) -> tuple[jax.Array, Outcome]:
     # Solving beyond the accuracy of the point would only fit its errors.
-    rtol = jnp.clip(error, epsilon(rhs) ** 0.55, max(1e-5, epsilon(rhs) ** 0.55))
-    return minres(product, rhs, rtol, max(max_steps, _LEAST_STEPS))
+    noise = _NOISE * error
+    rtol = jnp.clip(noise, *_RTOL_RANGE)
+    return minres(product, rhs, rtol, max(max_steps, _LEAST_STEPS), noise)
 
 
 def solve_iteratively(

@@ -38,6 +38,7 @@ class Quality(NamedTuple):
 
     usable: jax.Array  # Whether there is an optimum to differentiate.
     gap: jax.Array
+    solution: Solution | None  # To go on from. Small problems take Newton steps instead.
 
 
 def point_of(problem: Problem, solution: Solution) -> tuple[Point, Quality]:
@@ -45,7 +46,8 @@ def point_of(problem: Problem, solution: Solution) -> tuple[Point, Quality]:
     factor, gap, code = solution.factor, solution.gap, solution.status_code
     usable = (code != Status.INVALID_INPUT.value) & (code != Status.UNBOUNDED.value)
     point = Point(solution.x, dot(factor, factor.T) if has_full_dual(problem) else factor)
-    return point, Quality(usable, jnp.where(jnp.isfinite(gap), gap, 0))
+    warm = None if is_small(problem) else solution
+    return point, Quality(usable, jnp.where(jnp.isfinite(gap), gap, 0), warm)
 
 
 def pairing(problem: Problem, x: jax.Array, dual: jax.Array) -> jax.Array:

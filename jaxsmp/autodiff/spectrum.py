@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxsmp.autodiff.eigenvalue import exp_differences, split_ties
 from jaxsmp.autodiff.point import Point, Units
 from jaxsmp.domains import Simplex
-from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.linalg.basics import dot, epsilon, inner, norm
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 
@@ -39,6 +39,10 @@ class Spectrum(NamedTuple):
         return _scaled_traceless(
             change, (self.tied[:, None] & self.tied[None]).astype(change.dtype)
         )
+
+    def error(self, dual: jax.Array) -> jax.Array:
+        """The distance from this Y to the one that the spectrum was made from."""
+        return norm(dual - dot(self.basis * self.weights[None], self.basis.T))
 
     def unknowns(self) -> jax.Array:
         """With smoothing, Y is a function of M and adds nothing to the linear system."""

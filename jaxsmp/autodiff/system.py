@@ -17,6 +17,7 @@ from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.face import Face, face_of
 from jaxsmp.autodiff.point import Point, Units, has_full_dual, slope
 from jaxsmp.autodiff.spectrum import Spectrum, spectrum_of
+from jaxsmp.linalg.basics import norm
 from jaxsmp.problem import Problem
 
 
@@ -40,6 +41,11 @@ class System(NamedTuple):
         """The proximal step, from and to the units."""
         lengths = self.units.lengths
         return self.problem.prox(point * lengths, self.units.weights) / lengths
+
+    def error(self, point: Point) -> jax.Array:
+        """The residual of the conditions, at the point that the system was made from."""
+        step = self.prox(self.start) - point.x / self.units.lengths
+        return jnp.hypot(norm(step), self.dual.error(point.dual))
 
     def image(self, x: jax.Array) -> jax.Array:
         """A(x)·basis."""

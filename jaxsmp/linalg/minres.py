@@ -35,11 +35,12 @@ class _State(NamedTuple):
 
 
 def minres(
-    product: Product, rhs: jax.Array, rtol: jax.Array, max_steps: int
+    product: Product, rhs: jax.Array, rtol: jax.Array, max_steps: int, noise: jax.Array
 ) -> tuple[jax.Array, Outcome]:
     """A vector v with r = rhs − K·v such that ‖r‖ <= rtol·‖rhs‖ or ‖K·r‖ is negligible.
 
-    `product` multiplies a vector by K, whose norm should be near 1.
+    `product` multiplies a vector by K, whose norm should be near 1. Eigenvalues of K up to
+    `noise` count as zero.
     """
     length = norm(rhs)
     target = rhs / positive(length)
@@ -56,7 +57,8 @@ def minres(
         pivot = state.sine * near - state.cosine * centre
         near = state.cosine * near + state.sine * centre
         above = -state.cosine * coupling, state.sine * coupling
-        flat = jnp.hypot(pivot, above[0]) <= flatness
+        # The Rayleigh quotient of r falls much further, and tells a small eigenvalue from zero.
+        flat = (jnp.hypot(pivot, above[0]) <= flatness) & (jnp.abs(state.cosine * pivot) <= noise)
         radius = jnp.where(flat, 1, jnp.hypot(pivot, coupling))
         cosine, sine = pivot / radius, coupling / radius
         following = (vector - near * move - far * last_move) / radius

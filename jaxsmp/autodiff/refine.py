@@ -1,0 +1,110 @@
+"""Large problems: more steps of the solver, until the conditions of optimality hold.
+
+A gap of ε says nothing about directions within ε of the top of the spectrum, nor about entries of
+x within √ε of a bound, and the derivative depends on both. So these steps stop on the residual of
+the conditions, and compute no bounds.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxsmp._pytree import select
+from jaxsmp.autodiff.point import Point, Quality, Units, has_full_dual
+from jaxsmp.autodiff.system import system_at
+from jaxsmp.certificate.scales import measure
+from jaxsmp.linalg.basics import dot, epsilon, norm, normalise
+from jaxsmp.linalg.factorise import eigh
+from jaxsmp.problem import Problem
+from jaxsmp.solvers.auto import Auto
+from jaxsmp.solvers.base import Feedback, Plan
+from jaxsmp.solvers.factor_solver import FactorSolver
+from jaxsmp.solvers.refinement import Refinement
+
+GOAL = 1e-9
+"""The residual aimed at. It leaves 1% of the derivative at a condition number of 10⁷."""
+
+_LEAST_STEPS = 10_000  # A short forward run still needs a whole refinement.
+_ROUND = 48  # Steps between looks at the residual, each of which costs a few steps.
+_PATIENCE = 3000  # Steps without progress, on top of twice those taken before them.
+_NEAR_ROUNDING = 30  # So many times the rounding, a residual may have nowhere left to fall.
+_SETTLED = 100 * GOAL  # A run that ends above this is too ill-conditioned to trust its residual.
+
+
+class Refined(NamedTuple):
+    """The best point reached."""
+
+    point: Point
+    error: jax.Array  # The residual of its conditions, in the units.
+    rounding: jax.Array  # The residual that cannot be told from zero.
+
+    @property
+    def uncertainty(self) -> jax.Array:
+        """How large the residual may really be."""
+        return jnp.maximum(self.error, self.rounding)
+
+    @property
+    def settled(self) -> jax.Array:
+        """Whether the steps came to rest at a saddle point."""
+        return self.error <= jnp.maximum(_SETTLED, _NEAR_ROUNDING * self.rounding)
+
+
+class _Run(NamedTuple):
+    state: Any
+    best: Refined
+    steps: jax.Array
+    progress_at: jax.Array  # The step at which the error last halved,
+    progress_error: jax.Array  # and the error then.
+
+
+def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> Refined:
+    """Go on from `quality.solution`. The factor may gain columns."""
+    problem, warm, key = problem.prepared(), quality.solution, jax.random.key(0)
+    assert warm is not None
+    plan = Plan(max(max_steps, _LEAST_STEPS), warm.factor.shape[1])
+    sized = Refinement().configure(problem, plan)
+    assert isinstance(sized, FactorSolver)
+    solver, scales = Auto(sized.rank).configure(problem, plan), measure(problem)
+    zero = jnp.zeros_like(units.width)
+
+    def judged(state: Any) -> Refined:
+        candidate = solver.candidate(problem, state)
+        x, factor = candidate.x, candidate.factor
+        factor = normalise(factor if scales.groups is None else scales.groups.repair(factor))
+        point = Point(x, dot(factor, factor.T) if has_full_dual(problem) else factor)
+        system = system_at(problem, point, units)
+        size = norm(system.start) + norm(x * scales.norms) / problem.n**0.5 / units.width
+        size += scales.offset_norm / problem.n**0.5 / units.width
+        return Refined(point, system.error(point), epsilon(x) * (1 + size))
+
+    def one_round(run: _Run) -> _Run:
+        state = lax.fori_loop(0, _ROUND, lambda _, s: solver.step(problem, s, key), run.state)
+        found, steps = judged(state), run.steps + _ROUND
+        best = select(found.error < run.best.error, found, run.best)
+        halved = best.error < run.progress_error / 2
+        progress = select(halved, (steps, best.error), (run.progress_at, run.progress_error))
+        # With a tolerance of zero, a solver may not bend the problem to tighten its bounds.
+        return _Run(solver.review(problem, state, Feedback(zero)), best, steps, *progress)
+
+    def going(run: _Run) -> jax.Array:
+        best = run.best
+        near_rounding = best.error <= _NEAR_ROUNDING * best.rounding
+        patience = jnp.where(near_rounding, 4 * _ROUND, run.progress_at + _PATIENCE)
+        hopeful = run.steps < jnp.minimum(2 * run.progress_at + patience, plan.max_steps)
+        return quality.usable & hopeful & (best.error > jnp.maximum(GOAL, best.rounding))
+
+    state = solver.init(problem, key, warm)
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(judged, state))
+    first = _Run(state, blank._replace(error=zero + jnp.inf), *[jnp.int32(0)] * 2, zero + jnp.inf)
+    return lax.while_loop(going, one_round, first).best
+
+
+def alignment(refined: jax.Array, factor: jax.Array) -> jax.Array:
+    """The partial isometry W that brings refined·W nearest to `factor` (Procrustes)."""
+    overlap = dot(refined.T, factor)
+    squares, basis = eigh(dot(overlap.T, overlap))
+    kept = squares > 10 * epsilon(squares) * squares[-1]
+    scales = jnp.where(kept, lax.rsqrt(jnp.where(kept, squares, 1)), 0)
+    return dot(overlap, dot(basis * scales[None], basis.T))
