@@ -21,7 +21,8 @@ from jaxsmp.linalg.pseudo_inverse import pseudo_inverse
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.dense_form import congruent, stacked
 
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 16  # Most problems take two or three. Finding a face with thin margins takes more.
+_SHARE = 0.01  # Of the clearance: the error that is aimed at, since the derivative's follows it.
 
 
 def solve_directly(
@@ -68,12 +69,18 @@ def solve_directly(
     return dx + load.shift, block, Outcome(jnp.isfinite(residual), residual, jnp.int32(0))
 
 
+def resolution(like: jax.Array) -> float:
+    """The error at which `polish` can do no more: a few times the nudge of `split_ties`."""
+    return max(10 * epsilon(like) ** 0.7, 1e-8)
+
+
 class _Polish(NamedTuple):
     steps: jax.Array
     trial: Point
     best: Point
     error: jax.Array  # Of `best`.
     stride: jax.Array  # The length of the step to `trial`, if it left from `best`.
+    done: jax.Array
 
 
 @jax.jit
@@ -81,7 +88,8 @@ def polish(problem: Problem, point: Point, units: Units, gap: jax.Array) -> tupl
     """The best point that a few semismooth Newton steps reach, and the error of its conditions.
 
     A gap of ε leaves x and Y off by up to √ε, and can leave the rank or the support wrong. The
-    steps stop after one so short that its square, which is about what remains, is near ε.
+    steps stop after one so short that its square, which is about what remains, is near ε and
+    small beside the distance to another rank.
     """
     short = jnp.clip(3 * jnp.sqrt(jnp.abs(gap)), epsilon(gap) ** 0.4, 5e-3)
 
@@ -100,12 +108,17 @@ def polish(problem: Problem, point: Point, units: Units, gap: jax.Array) -> tupl
         best = select(error < state.error, (state.trial, error), (state.best, state.error))
         trial = Point((x + dx) * units.lengths, dual)
         stride = jnp.where(error < state.error, jnp.hypot(norm(dx), norm(block)), jnp.inf)
-        return _Polish(state.steps + 1, trial, *best, stride)
+        enough = jnp.maximum(_SHARE * spectrum.clearance(), resolution(gap))
+        # Newton's method converges quadratically only within the clearance.
+        left = error * jnp.minimum(1, stride / positive(spectrum.clearance()))
+        done = (stride <= short) & (left <= enough)
+        return _Polish(state.steps + 1, trial, *best, stride, done)
 
     def going(state: _Polish) -> jax.Array:
-        return (state.steps < _NEWTON_STEPS) & ~(state.stride <= short)
+        return (state.steps < _NEWTON_STEPS) & ~state.done
 
     infinity = jnp.full_like(units.width, jnp.inf)
-    end = lax.while_loop(going, newton, _Polish(jnp.int32(0), point, point, infinity, infinity))
+    first = _Polish(jnp.int32(0), point, point, infinity, infinity, jnp.asarray(False))
+    end = lax.while_loop(going, newton, first)
     settled = end.trial, 10 * end.error * end.stride
-    return select(end.stride <= short, settled, (end.best, end.error))
+    return select(end.done, settled, (end.best, end.error))

@@ -12,7 +12,7 @@ from jaxsmp.autodiff.chunks import in_chunks
 from jaxsmp.autodiff.direct import polish, solve_directly
 from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.iterative import iterative_outcome, solve_iteratively
-from jaxsmp.autodiff.margins import Verdict, unless_trusted_nan, verdict_on
+from jaxsmp.autodiff.margins import Verdict, polished_verdict, refined_verdict, unless_trusted_nan
 from jaxsmp.autodiff.point import Point, Quality, has_full_dual, is_small, point_of, units_of
 from jaxsmp.autodiff.refine import alignment, refine
 from jaxsmp.autodiff.report import Report
@@ -22,56 +22,34 @@ from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 
 
-def _polished(problem: Problem, point: Point, quality: Quality) -> tuple[System, jax.Array]:
-    """A small problem's system at the best point within reach, and the error of that point."""
-    units, fixed = units_of(problem, point, quality), lax.stop_gradient(point)
-    gap = quality.gap / units.width
-    exact, error = in_chunks(polish, *lax.stop_gradient((problem, point, units, gap)))
-    # The values of the exact point, with the tangents that a second derivative needs.
-    point = jax.tree.map(lambda e, p, f: e + (p - f), exact, point, fixed)
-    return system_at(problem, point, units), error
-
-
-class _Large(NamedTuple):
-    """A large problem's system at the best point within reach."""
+class _Linearised(NamedTuple):
+    """The system at the best point within reach."""
 
     system: System
     error: jax.Array
     verdict: Verdict
-    turn: jax.Array | None  # From the columns of the refined factor to those of the solution's.
+    turn: jax.Array | None  # From the columns of a refined factor to those of the solution's.
 
 
-def _refined(problem: Problem, point: Point, quality: Quality, max_steps: int) -> _Large:
+def _linearised(problem: Problem, point: Point, quality: Quality, max_steps: int) -> _Linearised:
     units = units_of(problem, point, quality)
     data, fixed, quality = lax.stop_gradient((problem, point, quality))
+
+    def system_near(exact: Point, turn: jax.Array | None) -> System:
+        """At the values of the exact point, with the tangents that a second derivative needs."""
+        dx, dual = point.x - fixed.x, point.dual - fixed.dual
+        dual = dual if turn is None else dot(dual, turn.T)
+        return system_at(problem, Point(exact.x + dx, exact.dual + dual), units)
+
+    if is_small(problem):
+        exact, error = in_chunks(polish, data, fixed, units, quality.gap / units.width)
+        system = system_near(exact, None)
+        return _Linearised(system, error, polished_verdict(lax.stop_gradient(system), exact), None)
     refined = refine(data, quality, units, max_steps)
-    exact, dual, turn = refined.point, point.dual - fixed.dual, None
-    if not has_full_dual(problem):
-        turn = alignment(exact.dual, fixed.dual)
-        dual = dot(dual, turn.T)
-    # As above, the values of the exact point with the tangents of the given one.
-    system = system_at(problem, Point(exact.x + (point.x - fixed.x), exact.dual + dual), units)
-    verdict = verdict_on(lax.stop_gradient(system), refined)
-    return _Large(system, refined.uncertainty, verdict, turn)
-
-
-def _small_tangent(problem: Problem, point: Point, quality: Quality, direction: Direction) -> Point:
-    system, error = _polished(problem, point, quality)
-    dx, block, _ = solve_directly(system, system.load(direction), error)
-    return Point(dx * system.units.lengths, system.dual.dual_tangent(block))
-
-
-def _large_tangent(
-    problem: Problem, point: Point, quality: Quality, direction: Direction, max_steps: int
-) -> Point:
-    system, error, verdict, turn = _refined(problem, point, quality, max_steps)
-    # A wrong face can map a tangent or a cotangent to zero, so each is guarded on its way in.
-    load = unless_trusted_nan(verdict.trusted, system.load(direction))
-    dx, block = unless_trusted_nan(
-        verdict.trusted, solve_iteratively(system, load, error, max_steps)
-    )
-    dual = system.dual.dual_tangent(block)
-    return Point(dx * system.units.lengths, dual if turn is None else dot(dual, turn))
+    turn = None if has_full_dual(problem) else alignment(refined.point.dual, fixed.dual)
+    system = system_near(refined.point, turn)
+    verdict = refined_verdict(lax.stop_gradient(system), refined)
+    return _Linearised(system, refined.uncertainty, verdict, turn)
 
 
 @partial(jax.jit, static_argnames="max_steps")
@@ -84,9 +62,16 @@ def point_tangent(
     # JAX drops when only the value has a cotangent.
     @partial(jax.checkpoint, prevent_cse=False)
     def tangent(problem: Problem, point: Point, quality: Quality, direction: Direction) -> Point:
-        arguments = problem, point, quality, direction.only_if(quality.usable)
-        small = is_small(problem)
-        change = _small_tangent(*arguments) if small else _large_tangent(*arguments, max_steps)
+        system, error, verdict, turn = _linearised(problem, point, quality, max_steps)
+        # A wrong face can map a tangent or a cotangent to zero, so each is guarded on its way in.
+        guarded = partial(unless_trusted_nan, verdict.trusted)
+        load = guarded(system.load(direction.only_if(quality.usable)))
+        if is_small(problem):
+            dx, block = guarded(solve_directly(system, load, error)[:2])
+        else:
+            dx, block = guarded(solve_iteratively(system, load, error, max_steps))
+        dual = system.dual.dual_tangent(block)
+        change = Point(dx * system.units.lengths, dual if turn is None else dot(dual, turn))
         return Point(*(jnp.where(quality.usable, part, 0) for part in change))
 
     return tangent(problem, point, quality, direction)  # type: ignore[no-any-return]
@@ -121,12 +106,10 @@ def check_backward(
 @partial(jax.jit, static_argnames="max_steps")
 def _report(problem: Problem, solution: Solution, cotangent: jax.Array, max_steps: int) -> Report:
     point, quality = point_of(problem, solution)
+    system, error, verdict, _ = _linearised(problem, point, quality, max_steps)
+    load, decided = system.cost_load(cotangent), verdict.decided & quality.usable
     if is_small(problem):
-        system, error = _polished(problem, point, quality)
-        outcome = solve_directly(system, system.cost_load(cotangent), error)[2]
-        decided = jnp.asarray(True)
+        outcome = solve_directly(system, load, error)[2]
     else:
-        system, error, (decided, _), _ = _refined(problem, point, quality, max_steps)
-        outcome = iterative_outcome(system, system.cost_load(cotangent), error, max_steps)
-    decided &= quality.usable
+        outcome = iterative_outcome(system, load, error, max_steps)
     return Report(outcome.converged & decided, outcome.residual, outcome.steps, decided)

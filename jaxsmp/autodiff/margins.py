@@ -7,7 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jax.flatten_util import ravel_pytree
 
+from jaxsmp.autodiff.direct import resolution
 from jaxsmp.autodiff.face import Face
+from jaxsmp.autodiff.point import Point
 from jaxsmp.autodiff.refine import GOAL, Refined
 from jaxsmp.autodiff.spectrum import Spectrum
 from jaxsmp.autodiff.system import System
@@ -17,6 +19,7 @@ from jaxsmp.linalg.lanczos import lanczos_bound
 T = TypeVar("T")
 
 _MARGIN = 200  # The derivative is off by about the residual over the distance to another face.
+_KNOWN_MARGIN = 20  # The same, where that distance is computed and not only bounded.
 _TURN = 0.01  # A smaller change in the derivative of the proximal step is curvature, not a kink.
 _DRAWS = 4  # One shift can run along an edge of the domain; several will not.
 
@@ -28,8 +31,18 @@ class Verdict(NamedTuple):
     trusted: jax.Array  # That, or the optimum lies on a kink, where either side may stand in.
 
 
-def verdict_on(system: System, refined: Refined) -> Verdict:
-    """The verdict on the system at a refined point."""
+def polished_verdict(system: System, point: Point) -> Verdict:
+    """The verdict on a small problem, whose whole spectrum is known."""
+    assert isinstance(system.dual, Spectrum)
+    error = system.error(point)
+    margin = _KNOWN_MARGIN * jnp.maximum(error, epsilon(error) ** 0.8)
+    clear = margin < system.dual.clearance()
+    decided = clear & support_is_clear(system, margin)
+    return Verdict(decided, clear | (error <= resolution(error)))
+
+
+def refined_verdict(system: System, refined: Refined) -> Verdict:
+    """The verdict on a large problem, from products alone."""
     margin = _MARGIN * jnp.maximum(refined.uncertainty, GOAL)
     clear, highest = _rank_margins(system.dual, margin)
     decided = refined.settled & clear & support_is_clear(system, margin)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxsmp.autodiff.eigenvalue import exp_differences, split_ties
 from jaxsmp.autodiff.point import Point, Units
 from jaxsmp.domains import Simplex
-from jaxsmp.linalg.basics import dot, epsilon, inner, norm
+from jaxsmp.linalg.basics import dot, epsilon, inner, largest, norm
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 
@@ -43,6 +43,12 @@ class Spectrum(NamedTuple):
     def error(self, dual: jax.Array) -> jax.Array:
         """The distance from this Y to the one that the spectrum was made from."""
         return norm(dual - dot(self.basis * self.weights[None], self.basis.T))
+
+    def clearance(self) -> jax.Array:
+        """The least weight in the top eigenspace, or distance to it from outside."""
+        if self.tied is None:
+            return jnp.ones((), self.weights.dtype)
+        return -largest(-jnp.where(self.tied, self.weights, self.levels[-1] - self.levels))
 
     def unknowns(self) -> jax.Array:
         """With smoothing, Y is a function of M and adds nothing to the linear system."""
