@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -29,7 +30,8 @@ def in_chunks(function: Callable[..., T], problem: Problem, *others: Any) -> T:
 
     @chunked.def_vmap
     def batched(size: int, mapped: Any, *arguments: Any) -> Any:
-        leaves, structure = jax.tree.flatten(arguments)
+        # Outside jit, `vmap` hands NumPy arrays over as they are.
+        leaves, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, arguments))
         flags = jax.tree.leaves(mapped)
 
         def together(*leaves: jax.Array) -> Any:

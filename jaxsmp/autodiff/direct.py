@@ -21,7 +21,7 @@ from jaxsmp.linalg.pseudo_inverse import pseudo_inverse
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.dense_form import congruent, stacked
 
-_NEWTON_STEPS = 16  # Most problems take two or three. Finding a face with thin margins takes more.
+_NEWTON_STEPS = 24  # Most problems take two or three. Finding a face with thin margins takes more.
 _SHARE = 0.01  # Of the clearance: the error that is aimed at, since the derivative's follows it.
 
 

@@ -90,7 +90,7 @@ def planted(seed, n, rank, domain, regularization=None, gap=None, slack=0.1):
     x, push, curvature, normals = _point(rng, domain, regularization or 0, slack)
 
     inside, across = face.T @ A @ face, rest.T @ A @ face
-    springs = across / (values[-1] - values[:-rank])[:, None]
+    springs = across / np.maximum(values[-1] - values[:-rank], 1e-12)[:, None]
     hessian = curvature + 2 * np.einsum("iab,bc,jac->ij", across, dual, springs, optimize=True)
     splits = inside - np.einsum("jaa->j", inside)[:, None, None] * np.eye(rank) / rank
     free = scipy.linalg.null_space(np.vstack([normals, splits.reshape(M, -1).T]), 1e-10)
