@@ -80,7 +80,7 @@ def point_tangent(
 def check_backward(
     problem: Problem, solution: Solution, cotangent: Any, *, max_steps: int = 100_000
 ) -> Report:
-    """How the linear solve behind the gradient of `cotangent @ solution.x` ends.
+    """Whether the gradient of `cotangent @ solution.x` can be relied on.
 
     Args:
         problem: the problem that was solved.
@@ -89,9 +89,11 @@ def check_backward(
         max_steps: as given to `solve`.
 
     Returns:
-        `converged`, the relative `residual`, and the `steps` taken (0 for a direct solve). If the
-        solve did not converge, the gradient is NaN. If it did and the residual is far from zero,
-        the derivative does not exist, and the gradient is a least-squares stand-in.
+        The tuple of `converged`, the relative `residual`, and the `steps` taken (0 for a direct
+        solve). Its attribute `decided` says whether the rank of Y and the support of x could be
+        told, which `converged` requires. Without `converged`, the gradient is NaN, or on a kink
+        that of one side. With it, a residual far from zero means that the derivative does not
+        exist, and the gradient is a least-squares stand-in.
     """
     cotangent = as_real("cotangent", cotangent)
     if not cotangent.shape == solution.x.shape == (problem.m,):

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _MARGIN = 200  # The derivative is off by about the residual over the distance to another face.
 _KNOWN_MARGIN = 20  # The same, where that distance is computed and not only bounded.
+_EXACT = 10 * GOAL  # On a kink the steps slow down, and may end just short of the goal.
 _TURN = 0.01  # A smaller change in the derivative of the proximal step is curvature, not a kink.
 _DRAWS = 4  # One shift can run along an edge of the domain; several will not.
 
@@ -47,7 +48,7 @@ def refined_verdict(system: System, refined: Refined) -> Verdict:
     clear, highest = _rank_margins(system.dual, margin)
     decided = refined.settled & clear & support_is_clear(system, margin)
     # Only a point that is exact for every purpose can tell a kink from a narrow miss.
-    return Verdict(decided, decided | (highest & (refined.uncertainty <= GOAL)))
+    return Verdict(decided, decided | (highest & (refined.uncertainty <= _EXACT)))
 
 
 def _rank_margins(dual: Face | Spectrum, margin: jax.Array) -> tuple[jax.Array, jax.Array]:

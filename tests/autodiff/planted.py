@@ -94,6 +94,6 @@ def planted(seed, n, rank, domain, regularization=None, gap=None, slack=0.1):
     hessian = curvature + 2 * np.einsum("iab,bc,jac->ij", across, dual, springs, optimize=True)
     splits = inside - np.einsum("jaa->j", inside)[:, None, None] * np.eye(rank) / rank
     free = scipy.linalg.null_space(np.vstack([normals, splits.reshape(M, -1).T]), 1e-10)
-    jacobian = -free @ np.linalg.solve(free.T @ hessian @ free, free.T)
+    jacobian = -free @ np.linalg.lstsq(free.T @ hessian @ free, free.T)[0]
     c = -np.tensordot(inside, dual) - push
     return Planted(A, top - np.tensordot(x, A, 1), c, domain, regularization, jacobian)

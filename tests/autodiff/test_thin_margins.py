@@ -20,7 +20,7 @@ N, W = 150, weights(M)
 
 
 def error(found, wanted):
-    return np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
+    return np.linalg.norm(np.asarray(found) - wanted) / np.linalg.norm(wanted)
 
 
 def sparse(case, dtype=np.float64):
