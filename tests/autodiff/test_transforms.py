@@ -147,7 +147,8 @@ def test_float32_gradients_with_x64_on():
     wanted = jax.grad(loss, (0, 1, 2))(A, OFFSETS[2], C)
     for scale in 1, 1e8, 1e-8:
         parts = ((scale * part).astype(np.float32) for part in (A, OFFSETS[2], C))
-        found = jax.grad(lambda *p: jaxsmp.solve(Problem(*p), KEY).x @ weights(), (0, 1, 2))(*parts)
+        w = weights().astype(np.float32)
+        found = jax.grad(lambda *p, w=w: jaxsmp.solve(Problem(*p), KEY).x @ w, (0, 1, 2))(*parts)
         of_value = jax.grad(lambda *p: jaxsmp.solve(Problem(*p), KEY, rtol=1e-8).value, (0, 1, 2))
         for a, both, b in zip(found, wanted, of_value(A, OFFSETS[2], C), strict=True):
             assert a.dtype == np.float32
