@@ -97,7 +97,8 @@ def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> 
 
     state = solver.init(problem, key, warm)
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(judged, state))
-    first = _Run(state, blank._replace(error=zero + jnp.inf), *[jnp.int32(0)] * 2, zero + jnp.inf)
+    steps, error = jnp.int32(0), zero + jnp.inf
+    first = _Run(state, blank._replace(error=error), steps, steps, error)
     return lax.while_loop(going, one_round, first).best
 
 
