@@ -1,9 +1,17 @@
 """The examples train through the layer, and recover what was planted."""
 
+import jax
 import numpy as np
 import pytest
 
 from docs.examples import train_costs
+
+
+@pytest.fixture(autouse=True)
+def standard_promotion():
+    """Optax's Adam raises a float to an integer array, which strict promotion refuses."""
+    with jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 def test_optax_with_warm_starts_recovers_the_costs():
