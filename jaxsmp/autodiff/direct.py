@@ -21,7 +21,7 @@ from jaxsmp.linalg.pseudo_inverse import pseudo_inverse
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.dense_form import congruent, stacked
 
-_NEWTON_STEPS = 24  # Most problems take two or three. Finding a face with thin margins takes more.
+_NEWTON_STEPS = 8  # Most problems take two or three.
 _SHARE = 0.01  # Of the clearance: the error that is aimed at, since the derivative's follows it.
 
 
@@ -83,9 +83,10 @@ class _Polish(NamedTuple):
     done: jax.Array
 
 
-@jax.jit
-def polish(problem: Problem, point: Point, units: Units, gap: jax.Array) -> tuple[Point, jax.Array]:
-    """The best point that a few semismooth Newton steps reach, and the error of its conditions.
+def polish(
+    problem: Problem, point: Point, units: Units, gap: jax.Array, wanted: jax.Array
+) -> tuple[Point, jax.Array, jax.Array]:
+    """The best point that a few semismooth Newton steps reach, its error, and whether that will do.
 
     A gap of ε leaves x and Y off by up to √ε, and can leave the rank or the support wrong. The
     steps stop after one so short that its square, which is about what remains, is near ε and
@@ -118,7 +119,9 @@ def polish(problem: Problem, point: Point, units: Units, gap: jax.Array) -> tupl
         return (state.steps < _NEWTON_STEPS) & ~state.done
 
     infinity = jnp.full_like(units.width, jnp.inf)
-    first = _Polish(jnp.int32(0), point, point, infinity, infinity, jnp.asarray(False))
+    first = _Polish(jnp.int32(0), point, point, infinity, infinity, ~wanted)
     end = lax.while_loop(going, newton, first)
     settled = end.trial, 10 * end.error * end.stride
-    return select(end.done, settled, (end.best, end.error))
+    return *select(end.done, settled, (end.best, end.error)), end.done | (
+        end.error <= resolution(gap)
+    )

@@ -8,16 +8,18 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsmp._arrays import as_real, as_size
+from jaxsmp._control import on_demand
 from jaxsmp.autodiff.chunks import in_chunks
 from jaxsmp.autodiff.direct import polish, solve_directly
 from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.iterative import iterative_outcome, solve_iteratively
 from jaxsmp.autodiff.margins import Verdict, polished_verdict, refined_verdict, unless_trusted_nan
-from jaxsmp.autodiff.point import Point, Quality, has_full_dual, is_small, point_of, units_of
+from jaxsmp.autodiff.point import Point, Quality, Units, has_full_dual, is_small, point_of, units_of
 from jaxsmp.autodiff.refine import alignment, refine
 from jaxsmp.autodiff.report import Report
 from jaxsmp.autodiff.system import System, system_at
 from jaxsmp.linalg.basics import dot
+from jaxsmp.linalg.power import Carry
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 
@@ -31,6 +33,29 @@ class _Linearised(NamedTuple):
     turn: jax.Array | None  # From the columns of a refined factor to those of the solution's.
 
 
+@partial(jax.jit, static_argnames="max_steps")
+def _polished(
+    problem: Problem, point: Point, units: Units, quality: Quality, max_steps: int
+) -> tuple[Point, jax.Array]:
+    """Newton steps from the point; if they miss the optimum, again after more of the solver's."""
+
+    def attempt(carry: Carry) -> Carry:
+        first, _, _, missed = carry
+        # Under vmap, the items that are finished must not keep the others' loops going.
+        needed = quality._replace(usable=missed & ~first)
+
+        def refined(_: Carry) -> Carry:
+            found = refine(problem, needed, units, max_steps)
+            return found.point, found.uncertainty**2
+
+        start, gap = on_demand(needed.usable, refined, (point, quality.gap / units.width))
+        exact, error, done = polish(problem, start, units, gap, missed)
+        return jnp.asarray(False), exact, error, first & ~done & quality.usable
+
+    yes = jnp.asarray(True)
+    return lax.while_loop(lambda carry: carry[3], attempt, (yes, point, units.width, yes))[1:3]
+
+
 def _linearised(problem: Problem, point: Point, quality: Quality, max_steps: int) -> _Linearised:
     units = units_of(problem, point, quality)
     data, fixed, quality = lax.stop_gradient((problem, point, quality))
@@ -42,7 +67,9 @@ def _linearised(problem: Problem, point: Point, quality: Quality, max_steps: int
         return system_at(problem, Point(exact.x + dx, exact.dual + dual), units)
 
     if is_small(problem):
-        exact, error = in_chunks(polish, data, fixed, units, quality.gap / units.width)
+        exact, error = in_chunks(
+            partial(_polished, max_steps=max_steps), data, fixed, units, quality
+        )
         system = system_near(exact, None)
         return _Linearised(system, error, polished_verdict(lax.stop_gradient(system), exact), None)
     refined = refine(data, quality, units, max_steps)

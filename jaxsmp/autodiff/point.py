@@ -38,7 +38,7 @@ class Quality(NamedTuple):
 
     usable: jax.Array  # Whether there is an optimum to differentiate.
     gap: jax.Array
-    solution: Solution | None  # To go on from. Small problems take Newton steps instead.
+    solution: Solution  # To go on from.
 
 
 def point_of(problem: Problem, solution: Solution) -> tuple[Point, Quality]:
@@ -46,8 +46,7 @@ def point_of(problem: Problem, solution: Solution) -> tuple[Point, Quality]:
     factor, gap, code = solution.factor, solution.gap, solution.status_code
     usable = (code != Status.INVALID_INPUT.value) & (code != Status.UNBOUNDED.value)
     point = Point(solution.x, dot(factor, factor.T) if has_full_dual(problem) else factor)
-    warm = None if is_small(problem) else solution
-    return point, Quality(usable, jnp.where(jnp.isfinite(gap), gap, 0), warm)
+    return point, Quality(usable, jnp.where(jnp.isfinite(gap), gap, 0), solution)
 
 
 def pairing(problem: Problem, x: jax.Array, dual: jax.Array) -> jax.Array:

@@ -1,4 +1,4 @@
-"""Large problems: more steps of the solver, until the conditions of optimality hold.
+"""More steps of the solver, until the conditions of optimality hold.
 
 A gap of ε says nothing about directions within ε of the top of the spectrum, nor about entries of
 x within √ε of a bound, and the derivative depends on both. So these steps stop on the residual of
@@ -20,15 +20,13 @@ from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.auto import Auto
 from jaxsmp.solvers.base import Feedback, Plan
-from jaxsmp.solvers.factor_solver import FactorSolver
+from jaxsmp.solvers.interior_point import InteriorPoint
 from jaxsmp.solvers.refinement import Refinement
 
 GOAL = 1e-9
 """The residual aimed at. It leaves 1% of the derivative at a condition number of 10⁷."""
 
 _LEAST_STEPS = 10_000  # A short forward run still needs a whole refinement.
-_ROUND = 48  # Steps between looks at the residual, each of which costs a few steps.
-_PATIENCE = 3000  # Steps without progress, on top of twice those taken before them.
 _NEAR_ROUNDING = 30  # So many times the rounding, a residual may have nowhere left to fall.
 _SETTLED = 100 * GOAL  # A run that ends above this is too ill-conditioned to trust its residual.
 
@@ -62,12 +60,16 @@ class _Run(NamedTuple):
 def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> Refined:
     """Go on from `quality.solution`. The factor may gain columns."""
     problem, warm, key = problem.prepared(), quality.solution, jax.random.key(0)
-    assert warm is not None
     plan = Plan(max(max_steps, _LEAST_STEPS), warm.factor.shape[1])
-    sized = Refinement().configure(problem, plan)
-    assert isinstance(sized, FactorSolver)
-    solver, scales = Auto(sized.rank).configure(problem, plan), measure(problem)
-    zero = jnp.zeros_like(units.width)
+    solver, scales = Auto().configure(problem, plan), measure(problem)
+    if isinstance(solver, InteriorPoint) and not has_full_dual(problem):
+        solver = Refinement().configure(problem, plan)  # Its factor has fewer columns.
+    # A look at the residual costs a few steps, so it is rarer than a check of the bounds.
+    zero, length, long_wait = (
+        jnp.zeros_like(units.width),
+        2 * solver.round_length(),
+        solver.patience() or 0,
+    )
 
     def judged(state: Any) -> Refined:
         candidate = solver.candidate(problem, state)
@@ -80,8 +82,8 @@ def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> 
         return Refined(point, system.error(point), epsilon(x) * (1 + size))
 
     def one_round(run: _Run) -> _Run:
-        state = lax.fori_loop(0, _ROUND, lambda _, s: solver.step(problem, s, key), run.state)
-        found, steps = judged(state), run.steps + _ROUND
+        state = lax.fori_loop(0, length, lambda _, s: solver.step(problem, s, key), run.state)
+        found, steps = judged(state), run.steps + length
         best = select(found.error < run.best.error, found, run.best)
         halved = best.error < run.progress_error / 2
         progress = select(halved, (steps, best.error), (run.progress_at, run.progress_error))
@@ -91,8 +93,9 @@ def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> 
     def going(run: _Run) -> jax.Array:
         best = run.best
         near_rounding = best.error <= _NEAR_ROUNDING * best.rounding
-        patience = jnp.where(near_rounding, 4 * _ROUND, run.progress_at + _PATIENCE)
+        patience = jnp.where(near_rounding, 4 * length, run.progress_at + long_wait)
         hopeful = run.steps < jnp.minimum(2 * run.progress_at + patience, plan.max_steps)
+        hopeful &= jnp.logical_not(solver.candidate(problem, run.state).exhausted)
         return quality.usable & hopeful & (best.error > jnp.maximum(GOAL, best.rounding))
 
     state = solver.init(problem, key, warm)

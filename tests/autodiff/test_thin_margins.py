@@ -83,14 +83,9 @@ def test_float32_is_right_or_nan(domain):
 
 
 @slow
-def test_the_direct_path_is_right_or_nan():
-    errors = []
-    for case in cases("box", None, 24, n=30):
-        problem = Problem(*case[:3], Box(0, 1))
-        errors.append(error(gradient(problem, W), case.jacobian @ W))
-        if np.isnan(errors[-1]):
-            assert not jaxsmp.check_backward(problem, jaxsmp.solve(problem, KEY), W).decided
-    assert not (np.array(errors) > 0.02).any() and np.isfinite(errors).sum() >= 16
+def test_the_direct_path_goes_on_where_newton_misses():
+    for case in cases("box", None, 60, n=30):
+        assert error(gradient(Problem(*case[:3], Box(0, 1)), W), case.jacobian @ W) < 0.02
 
 
 def band_product(values, x, v):
