@@ -9,10 +9,10 @@ from jaxsmp.graph import Graph
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution, Status
 from jaxsmp.solvers.auto import Auto
-from jaxsmp.solvers.exact_mirror_prox import ExactMirrorProx
-from jaxsmp.solvers.mirror_descent import MirrorDescent
-from jaxsmp.solvers.mirror_prox import MirrorProx
-from jaxsmp.solvers.stochastic_mirror_prox import StochasticMirrorProx
+from jaxsmp.solvers.factor.mirror_prox import MirrorProx
+from jaxsmp.solvers.mirror.descent import MirrorDescent
+from jaxsmp.solvers.mirror.exact import ExactMirrorProx
+from jaxsmp.solvers.mirror.stochastic import StochasticMirrorProx
 
 __all__ = [
     "Auto",

@@ -98,7 +98,8 @@ def to_array(value: Any, dtype: Any = None) -> jax.Array:
             f"The data reaches {np.abs(value).max():.3g}, which {converted.dtype} cannot hold; "
             "rescale it, or enable jax_enable_x64."
         )
-    return jax.device_put(converted)
+    with jax.ensure_compile_time_eval():  # Under jit too, host data stays concrete.
+        return jax.device_put(converted)
 
 
 def as_float(name: str, value: Any) -> jax.Array:

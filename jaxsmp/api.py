@@ -1,6 +1,5 @@
 """`solve`: checks its arguments, and runs the solver under the derivative rules."""
 
-import math
 from typing import Any
 
 import jax
@@ -10,19 +9,14 @@ import numpy as np
 from jaxsmp._arrays import as_real, as_size, to_array
 from jaxsmp._pytree import is_concrete
 from jaxsmp.autodiff import differentiable_run
+from jaxsmp.loop.driver import DEFAULT_MAX_STEPS
+from jaxsmp.loop.request import Options, Request
+from jaxsmp.loop.tolerance import Tolerance, View
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.auto import Auto
 from jaxsmp.solvers.base import Solver
-from jaxsmp.solvers.driver import DEFAULT_MAX_STEPS
-from jaxsmp.solvers.loop import Options
-from jaxsmp.solvers.tolerance import Tolerance, View
-from jaxsmp.watch import Watch, can_watch
-
-_NO_CLOCK = (
-    "time_limit does not work under jit, vmap, grad or another transform, as compiled code has no "
-    "clock. Use max_steps there."
-)
+from jaxsmp.watch import Watch
 
 
 def solve(
@@ -58,40 +52,13 @@ def solve(
         A `Solution`, whose bounds hold whatever its status.
     """
     options = {"solver": solver, "rtol": rtol, "atol": atol, "max_steps": max_steps, "init": init}
-    watch = start_watch(time_limit, progress)
-    return solve_in_view(View(), watch, problem, key, early_stopping=early_stopping, **options)
+    watch = Watch(time_limit, progress)
+    return solve_in_view(View(), watch, problem, key, options | {"early_stopping": early_stopping})
 
 
-def start_watch(time_limit: Any, progress: bool) -> Watch:
-    """The clock of a call with these arguments of `solve`."""
-    if time_limit is not None:
-        if not is_concrete(time_limit):
-            raise ValueError(_NO_CLOCK)
-        if (
-            np.ndim(time_limit)
-            or not isinstance(np.asarray(time_limit).item(), int | float)
-            or not time_limit >= 0
-        ):
-            raise ValueError(
-                f"time_limit must be a number of seconds, or None, but is {time_limit!r}."
-            )
-    return Watch(None if time_limit is None else float(time_limit), bool(progress))
-
-
-def solve_in_view(
-    view: View,
-    watch: Watch,
-    problem: Problem,
-    key: jax.Array,
-    *,
-    solver: Solver,
-    rtol: Any,
-    atol: Any,
-    max_steps: int,
-    init: Solution | None,
-    early_stopping: bool,
-) -> Solution:
-    """`solve`, with the tolerance applied to the bounds as the view shows them."""
+def solve_in_view(view: View, watch: Watch, problem: Problem, key: Any, options: Any) -> Solution:
+    """`solve` with these options, whose tolerance applies to the bounds as the view shows them."""
+    solver, init, atol = options["solver"], options["init"], options["atol"]
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a jaxsmp.Problem, but is a {type(problem).__name__}.")
     if problem.c.ndim != 1:
@@ -100,24 +67,13 @@ def solve_in_view(
         raise TypeError(f"solver must be an instance such as jaxsmp.Auto(), but is {solver!r}.")
     if init is not None:
         _check_warm_start(problem, init)
-    tolerance = Tolerance(
-        _as_tolerance("rtol", rtol, problem.dtype),
-        _as_tolerance("atol", 0 if atol is None else atol, problem.dtype),
-        to_array(atol is None),
-        view,
-    )
-    if watch.deadline < math.inf:
-        if not can_watch(problem, key, tolerance, solver, init):
-            raise ValueError(_NO_CLOCK)
-        if not early_stopping or not all(
-            getattr(leaf, "is_fully_addressable", True) for leaf in jax.tree.leaves(problem)
-        ):
-            raise ValueError(
-                "time_limit needs early_stopping, and data that one process holds; use max_steps."
-            )
-    max_steps = min(as_size("max_steps", max_steps), 2**29)
-    options = Options(max_steps, bool(early_stopping), watch.progress, watch)
-    return differentiable_run(problem, _as_key(key), tolerance, solver, init, options)
+    rtol = _as_tolerance("rtol", options["rtol"], problem.dtype)
+    absolute = _as_tolerance("atol", 0 if atol is None else atol, problem.dtype)
+    tolerance = Tolerance(rtol, absolute, to_array(atol is None), view)
+    request = Request(problem.structured(), _as_key(key), tolerance, solver, init)
+    watch.check(request, early := bool(options["early_stopping"]))
+    max_steps = min(as_size("max_steps", options["max_steps"]), 2**29)
+    return differentiable_run(request, Options(max_steps, early, watch.progress, watch))
 
 
 def _as_tolerance(name: str, value: Any, dtype: Any) -> jax.Array:

@@ -10,9 +10,13 @@ from jaxsmp._arrays import all_finite, as_real, concrete, float_dtype, is_float,
 from jaxsmp._pytree import assign, is_concrete, pytree, replace, static
 from jaxsmp.domains import Domain, Simplex
 from jaxsmp.linalg.basics import inner
+from jaxsmp.objectives.base import Objective
+from jaxsmp.objectives.largest import Largest
+from jaxsmp.objectives.smoothed import Smoothed
 from jaxsmp.operators import Operator
-from jaxsmp.operators.convert import as_family, as_matrix
+from jaxsmp.operators.convert import as_family, as_matrix, with_structure
 from jaxsmp.operators.matrix import Matrix
+from jaxsmp.scales import Scales, measure
 
 
 @pytree
@@ -37,6 +41,7 @@ class Problem:
     smoothing: jax.Array | None
     regularization: jax.Array | None
     _offset: Matrix | None  # B, assembled by `prepared`
+    _scales: Scales | None  # Likewise.
     _zero_entries: bool = static()  # Whether each A_j is a pair of entries and c is known to be 0.
 
     def __init__(
@@ -82,8 +87,9 @@ class Problem:
             smoothing=_strength("smoothing", smoothing, dtype),
             regularization=_strength("regularization", regularization, dtype),
             _offset=None,
+            _scales=None,
             _zero_entries=not domain.bounded
-            and getattr(family, "structure", None) == "off_diagonal"
+            and family.structure == "off_diagonal"
             and is_concrete(costs)
             and not concrete(costs).any(),
         )
@@ -102,6 +108,16 @@ class Problem:
     def dtype(self) -> Any:
         """The floating-point type of the data and of the solution."""
         return self.c.dtype
+
+    @property
+    def objective(self) -> Objective:
+        """The function of the spectrum that is minimised."""
+        return Largest() if self.smoothing is None else Smoothed(self.smoothing)
+
+    @property
+    def scales(self) -> Scales:
+        """The sizes of the data."""
+        return self._scales or measure(self.A, self.B, self.domain)
 
     def matrix(self, x: jax.Array) -> Matrix:
         """M(x). Multiply it with an (n, r) block by `@`, or call its `dense()`."""
@@ -133,9 +149,20 @@ class Problem:
         """Roughly the memory accesses of a step on a factor of this rank."""
         return self.A.work(rank) + (self.B.work(rank) if self.B else 0) + self.n * rank
 
-    def prepared(self) -> "Problem":
-        """The same problem with B assembled once, for use in a loop."""
-        return self if self.B is None else replace(self, _offset=self.offset())
+    def structured(self) -> "Problem":
+        """The same problem, with concrete matrices made `Sparse` if that shows a structure of Y."""
+        if self.domain.bounded or self.regularization is not None or not is_concrete(self.A):
+            return self
+        family = with_structure(self.A)
+        if family is self.A:
+            return self
+        sparse = Problem(family, self.B, self.c, self.domain, smoothing=self.smoothing)
+        return sparse if family.structure == "diagonal" or sparse._zero_entries else self
+
+    def prepared(self, scales: Scales | None = None) -> "Problem":
+        """The same problem with B assembled and its scales measured, once, for use in a loop."""
+        offset = None if self.B is None else self.offset()
+        return replace(self, _offset=offset, _scales=scales or self.scales)
 
     def valid(self) -> jax.Array:
         """Whether the data is finite and symmetric, and the domain is not empty."""

@@ -3,7 +3,6 @@
 import enum
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -160,17 +159,10 @@ class Solution:
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a solve. `solution` has the best bounds so far; applications add `result`."""
 
-    def __init__(self, solution: Solution, result: Any = None) -> None:
+    def __init__(self, solution: Solution, result: Any = None, finish: Any = None) -> None:
+        """`finish()` gives the result when it is first read, so that raising need not wait."""
         super().__init__()
-        self.solution = solution
-        self._finish: Callable[[], Any] = lambda: result
-
-    @classmethod
-    def unfinished(cls, solution: Solution, finish: Callable[[], Any]) -> "Interrupted":
-        """An interruption that is raised at once, and calls `finish` when its result is read."""
-        stop = cls(solution)
-        stop._finish = finish
-        return stop
+        self.solution, self._finish = solution, finish or (lambda: result)
 
     @functools.cached_property
     def result(self) -> Any:

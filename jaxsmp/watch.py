@@ -19,6 +19,8 @@ from jaxsmp._pytree import is_concrete
 S = TypeVar("S")
 
 SLICE_SECONDS = 0.25
+_BAR_WIDTH = 20
+_NO_CLOCK = "time_limit does not work under jit, vmap or grad, which have no clock; use max_steps."
 
 
 def can_watch(*trees: Any) -> bool:
@@ -30,20 +32,25 @@ def can_watch(*trees: Any) -> bool:
 class Watch:
     """The clock of one call, which starts when it is made."""
 
-    grace = 0.5  # Seconds for rounding an answer when the time is up already.
-
-    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
-        self.deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
-        self.progress, self.interrupted = progress, False
+    def __init__(self, time_limit: Any = None, progress: bool = False, grace: float = 0.5) -> None:
+        """`grace` is the seconds for rounding an answer when the time is up already."""
+        if not is_concrete(time_limit):
+            raise ValueError(_NO_CLOCK)
+        limit = np.asarray(math.inf if time_limit is None else time_limit)
+        if limit.ndim or limit.dtype.kind not in "iuf" or not limit >= 0:
+            raise ValueError(f"time_limit must be a number of seconds, but is {time_limit!r}.")
+        self.deadline, self.grace = time.perf_counter() + float(limit), grace
+        self.progress, self.interrupted = bool(progress), False
+        # Called with a run's blank solution, to compile what is to follow the run.
         self.rehearse: Callable[[Any], None] = lambda solution: None
-        """Called with a run's blank solution, to compile what is to follow the run."""
 
-    @classmethod
-    def for_rehearsal(cls) -> "Watch":
-        """A watch under which `improve` takes one step."""
-        watch = cls(0)
-        watch.grace = 0
-        return watch
+    def check(self, arguments: Any, in_slices: bool) -> None:
+        """Refuse a time limit for a run that could not heed it."""
+        if self.deadline < math.inf and not can_watch(arguments):
+            raise ValueError(_NO_CLOCK)
+        local = (getattr(leaf, "is_fully_addressable", True) for leaf in jax.tree.leaves(arguments))
+        if self.deadline < math.inf and not (in_slices and all(local)):
+            raise ValueError("time_limit needs early_stopping, and all data in one process.")
 
     def improve(
         self, going: Callable[[S], jax.Array], step: Callable[[Any, S], S], data: Any, state: S
@@ -84,3 +91,18 @@ def _slice(going: Any, step: Any, data: Any, state: S, count: jax.Array) -> tupl
         (state, count),
     )
     return state, going(state)
+
+
+def draw_progress(steps: Any, lowers: Any, values: Any, goal: Any, finished: Any) -> None:
+    """Redraw the line from the history of both bounds. The bar is linear in log(gap)."""
+    lower, value, goal = float(lowers[-1]), float(values[-1]), float(goal)
+    first, gap = float(values[0]) - float(lowers[0]), value - lower
+    share = 0.0
+    if gap <= goal:
+        share = 1.0
+    elif 0 < goal < gap < first < math.inf:
+        share = math.log(first / gap) / math.log(first / goal)
+    bar = ("#" * int(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
+    relative = gap / abs(value) if value and np.isfinite(value) else gap
+    line = f"[{bar}] step {int(steps)}  relative gap {relative:.1e}  [{lower:.7g}, {value:.7g}]"
+    print(f"\r{line:<78}", end="\n" if finished else "", file=sys.stderr, flush=True)

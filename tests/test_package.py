@@ -17,13 +17,15 @@ OPTIONAL = {"cvxpy", "cvxpylayers", "equinox", "flax", "matplotlib", "networkx",
 
 # A part of the package may import itself, and the parts on the lines above its own.
 LAYERS = [
-    "_version _pytree _control progress",
+    "_version _pytree _control",
     "linalg watch",
     "_arrays",
     "domains operators graph sdp solution",
+    "objectives scales",
     "problem io",
     "certificate",
     "solvers",
+    "loop",
     "autodiff vi",
     "api",
     "applications paper",

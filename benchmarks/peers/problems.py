@@ -8,7 +8,7 @@ import scipy.linalg
 
 import jaxsmp
 from benchmarks.common import DATA
-from jaxsmp.applications.sdp_trace import identity_weights
+from jaxsmp.applications.semidefinite.trace import identity_weights
 from jaxsmp.io import read_sdpa
 from jaxsmp.operators import SharedPattern
 from jaxsmp.sdp import SDP
@@ -48,7 +48,7 @@ def solve_with_jaxsmp(name: str) -> Callable[..., tuple[jaxsmp.Solution, np.ndar
     data = _read(name)
 
     def solve_file(key: object, rtol: float) -> tuple[jaxsmp.Solution, np.ndarray]:
-        result = jaxsmp.applications.sdp(data, key, rtol=rtol)  # type: ignore[arg-type]
+        result = jaxsmp.applications.semidefinite.model(data, key, rtol=rtol)  # type: ignore[arg-type]
         return result.solution, np.asarray(result.x)
 
     return solve_file

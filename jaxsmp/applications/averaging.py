@@ -4,26 +4,20 @@ from typing import Any, ClassVar
 
 import jax
 import numpy as np
-from jax.tree_util import Partial
 
 from jaxsmp._arrays import float_dtype, to_array
 from jaxsmp._pytree import pytree, replace
 from jaxsmp.applications.families import laplacian_entries, zeros
 from jaxsmp.applications.forest import Edges, is_connected
 from jaxsmp.applications.inputs import as_topology
-from jaxsmp.applications.result import (
-    Bounded,
-    EdgeWeights,
-    fixed_margin,
-    solve_into,
-    zero_if,
-)
+from jaxsmp.applications.result import EdgeWeights
+from jaxsmp.applications.solving import Bounded, solve_into, zero_if
 from jaxsmp.domains import Box
 from jaxsmp.graph import Graph
 from jaxsmp.linalg.basics import epsilon
+from jaxsmp.loop.tolerance import View
 from jaxsmp.operators import LowRank, SharedPattern, Sparse
 from jaxsmp.problem import Problem
-from jaxsmp.solvers.tolerance import View
 from jaxsmp.watch import Watch
 
 
@@ -69,7 +63,7 @@ def _view(graph: Graph, exists: jax.Array | None, dtype: Any) -> View:
     apart = ~is_connected(graph.n, Edges(graph.rows, graph.cols, present))
     complete = present.sum() == graph.n * (graph.n - 1) // 2
     # Of all the data, only 1/n is rounded.
-    margin = Partial(fixed_margin, epsilon(dtype))
+    margin = epsilon(dtype)
     finest = zero_if(apart | complete, dtype)
     return View(margin, least=to_array(apart, dtype), far_end=1.0, finest=finest)
 

@@ -10,15 +10,12 @@ from jaxsmp._arrays import as_float
 from jaxsmp._pytree import pytree
 from jaxsmp.applications.inputs import as_table
 from jaxsmp.applications.rank import row_rank
-from jaxsmp.applications.result import (
-    Result,
-    solve_into,
-    zero_if,
-)
+from jaxsmp.applications.result import Result
+from jaxsmp.applications.solving import solve_into, zero_if
 from jaxsmp.linalg.basics import epsilon, inner, largest
+from jaxsmp.loop.tolerance import View
 from jaxsmp.operators import LowRank
 from jaxsmp.problem import Problem
-from jaxsmp.solvers.tolerance import View
 
 
 @pytree

@@ -21,10 +21,10 @@ T = TypeVar("T")
 _CHUNK_ENTRIES = 2**17  # A megabyte in float64, which suits a core's own cache.
 
 
-def in_chunks(function: Callable[..., T], problem: Problem, *others: Any) -> T:
-    """`function(problem, *others)`, with its own rule for `vmap`. It cannot be differentiated."""
+def in_chunks(function: Callable[..., T], problem: Problem, *arguments: Any) -> T:
+    """`function(*arguments)`, with a `vmap` rule that suits the problem, and no derivative."""
     if not isinstance(problem.A, Dense) or not isinstance(problem.B, Dense | None):
-        return function(problem, *others)
+        return function(*arguments)
     chunk = max(1, _CHUNK_ENTRIES // ((problem.m + 4) * problem.n**2))
     chunked = jax.custom_batching.custom_vmap(function)
 
@@ -55,4 +55,4 @@ def in_chunks(function: Callable[..., T], problem: Problem, *others: Any) -> T:
             results = lax.platform_dependent(*leaves, cpu=in_turn, default=together)
         return results, jax.tree.map(lambda _: True, results)
 
-    return chunked(problem, *others)  # type: ignore[no-any-return]
+    return chunked(*arguments)  # type: ignore[no-any-return]

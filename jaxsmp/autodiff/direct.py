@@ -18,8 +18,8 @@ from jaxsmp.autodiff.system import Load, System, system_at
 from jaxsmp.linalg.basics import dot, epsilon, inner, norm, positive
 from jaxsmp.linalg.minres import Outcome
 from jaxsmp.linalg.pseudo_inverse import pseudo_inverse
+from jaxsmp.operators.dense_form import congruent, stacked
 from jaxsmp.problem import Problem
-from jaxsmp.solvers.dense_form import congruent, stacked
 
 _NEWTON_STEPS = 8  # Most problems take two or three.
 _SHARE = 0.01  # Of the clearance: the error that is aimed at, since the derivative's follows it.
@@ -32,7 +32,7 @@ def solve_directly(
     spectrum, (width, _, lengths), m = system.dual, system.units, system.problem.m
     assert isinstance(spectrum, Spectrum)
     basis, eps = spectrum.basis, epsilon(error)
-    family = congruent(stacked(system.problem), basis, basis, lengths / width)
+    family = congruent(stacked(system.problem.A, basis.dtype), basis, basis, lengths / width)
     rows, jacobian = family.reshape(m, -1), jax.jacfwd(system.prox)(system.start)
 
     def adjoint(matrix: jax.Array) -> jax.Array:

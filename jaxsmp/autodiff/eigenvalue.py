@@ -11,6 +11,7 @@ from jaxsmp._pytree import is_concrete
 from jaxsmp.linalg.basics import dot, epsilon, inner, positive
 from jaxsmp.linalg.dense_bounds import factorisation_error
 from jaxsmp.linalg.factorise import eigh, eigvalsh
+from jaxsmp.objectives.smoothed import exp_differences
 from jaxsmp.operators import Dense
 
 Pair = tuple[jax.Array, jax.Array]
@@ -37,16 +38,6 @@ def soft_lambda_max(matrix: Any, smoothing: Any) -> jax.Array:
             f"smoothing must be one positive number, but is {smoothing}; for 0, use lambda_max."
         )
     return _each_soft(matrices, to_array(number, matrices.dtype))  # type: ignore[no-any-return]
-
-
-def exp_differences(logs: jax.Array) -> jax.Array:
-    """The (n, n) divided differences (exp a − exp b)/(a − b), without cancellation."""
-    distance = jnp.abs(logs[:, None] - logs[None])
-    close = distance < epsilon(logs) ** 0.5
-    ratio = jnp.where(
-        close, 1 - distance / 2, -jnp.expm1(-distance) / jnp.where(close, 1, distance)
-    )
-    return jnp.exp(jnp.maximum(logs[:, None], logs[None])) * ratio
 
 
 def split_ties(matrix: jax.Array) -> jax.Array:

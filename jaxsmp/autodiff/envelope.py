@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jaxsmp._pytree import replace
 from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.point import Point, Quality, pairing, slope, units_of
-from jaxsmp.linalg.basics import epsilon, inner
-from jaxsmp.linalg.factorise import eigvalsh
+from jaxsmp.linalg.basics import inner
 from jaxsmp.problem import Problem
 
 
@@ -18,10 +17,7 @@ def value_tangent(
     """By the envelope theorem, so with no linear solve."""
 
     def saddle(moved: Problem) -> jax.Array:
-        value = pairing(moved, *point) + moved.cost(point.x)
-        if moved.smoothing is not None:
-            weights = eigvalsh(point.dual)
-            value -= moved.smoothing * inner(weights, jnp.log(jnp.maximum(weights, epsilon(value))))
+        value = pairing(moved, *point) + moved.cost(point.x) + moved.objective.bonus(point.dual)
         if direction.moves_domain:
             value += _domain_term(replace(problem, domain=moved.domain), point, quality)
         return value

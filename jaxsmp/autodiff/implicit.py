@@ -10,10 +10,10 @@ from jax import lax
 from jaxsmp._arrays import as_real, as_size
 from jaxsmp._control import on_demand
 from jaxsmp.autodiff.chunks import in_chunks
+from jaxsmp.autodiff.clearance import Clarity, polished_clarity, refined_clarity, unless_trusted_nan
 from jaxsmp.autodiff.direct import polish, solve_directly
 from jaxsmp.autodiff.direction import Direction
 from jaxsmp.autodiff.iterative import iterative_outcome, solve_iteratively
-from jaxsmp.autodiff.margins import Verdict, polished_verdict, refined_verdict, unless_trusted_nan
 from jaxsmp.autodiff.point import Point, Quality, Units, has_full_dual, is_small, point_of, units_of
 from jaxsmp.autodiff.refine import alignment, refine
 from jaxsmp.autodiff.report import Report
@@ -29,7 +29,7 @@ class _Linearised(NamedTuple):
 
     system: System
     error: jax.Array
-    verdict: Verdict
+    clarity: Clarity
     turn: jax.Array | None  # From the columns of a refined factor to those of the solution's.
 
 
@@ -68,15 +68,15 @@ def _linearised(problem: Problem, point: Point, quality: Quality, max_steps: int
 
     if is_small(problem):
         exact, error = in_chunks(
-            partial(_polished, max_steps=max_steps), data, fixed, units, quality
+            partial(_polished, max_steps=max_steps), data, data, fixed, units, quality
         )
         system = system_near(exact, None)
-        return _Linearised(system, error, polished_verdict(lax.stop_gradient(system), exact), None)
+        return _Linearised(system, error, polished_clarity(lax.stop_gradient(system), exact), None)
     refined = refine(data, quality, units, max_steps)
     turn = None if has_full_dual(problem) else alignment(refined.point.dual, fixed.dual)
     system = system_near(refined.point, turn)
-    verdict = refined_verdict(lax.stop_gradient(system), refined)
-    return _Linearised(system, refined.uncertainty, verdict, turn)
+    clarity = refined_clarity(lax.stop_gradient(system), refined)
+    return _Linearised(system, refined.uncertainty, clarity, turn)
 
 
 @partial(jax.jit, static_argnames="max_steps")
@@ -89,9 +89,9 @@ def point_tangent(
     # JAX drops when only the value has a cotangent.
     @partial(jax.checkpoint, prevent_cse=False)
     def tangent(problem: Problem, point: Point, quality: Quality, direction: Direction) -> Point:
-        system, error, verdict, turn = _linearised(problem, point, quality, max_steps)
+        system, error, clarity, turn = _linearised(problem, point, quality, max_steps)
         # A wrong face can map a tangent or a cotangent to zero, so each is guarded on its way in.
-        guarded = partial(unless_trusted_nan, verdict.trusted)
+        guarded = partial(unless_trusted_nan, clarity.trusted)
         load = guarded(system.load(direction.only_if(quality.usable)))
         if is_small(problem):
             dx, block = guarded(solve_directly(system, load, error)[:2])
@@ -135,8 +135,8 @@ def check_backward(
 @partial(jax.jit, static_argnames="max_steps")
 def _report(problem: Problem, solution: Solution, cotangent: jax.Array, max_steps: int) -> Report:
     point, quality = point_of(problem, solution)
-    system, error, verdict, _ = _linearised(problem, point, quality, max_steps)
-    load, decided = system.cost_load(cotangent), verdict.decided & quality.usable
+    system, error, clarity, _ = _linearised(problem, point, quality, max_steps)
+    load, decided = system.cost_load(cotangent), clarity.decided & quality.usable
     if is_small(problem):
         outcome = solve_directly(system, load, error)[2]
     else:

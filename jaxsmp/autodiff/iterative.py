@@ -13,10 +13,7 @@ from jaxsmp.linalg.minres import Outcome, minres
 
 _LEAST_STEPS = 2000  # A short forward run from a warm start still needs a whole backward solve.
 _NOISE = 10  # An error in the point moves the system's eigenvalues by up to so many times itself.
-_RTOL_RANGE = (
-    1e-9,
-    1e-5,
-)  # At 1e-4, float32 derivatives were off by 2%.
+_RTOL_RANGE = 1e-9, 1e-5  # At 1e-4, float32 derivatives were off by 2%.
 
 
 class _Equations(NamedTuple):

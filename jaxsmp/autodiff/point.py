@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsmp.certificate.scales import measure
-from jaxsmp.linalg.basics import dot, inner, norm
+from jaxsmp.linalg.basics import dot, gaussian, inner, norm
 from jaxsmp.operators import Dense
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution, Status
@@ -17,13 +16,13 @@ from jaxsmp.solution import Solution, Status
 def is_small(problem: Problem) -> bool:
     """Whether the derivative's linear system is solved by factorisation."""
     n, m = problem.n, problem.m
-    full_anyway = isinstance(problem.A, Dense) or problem.smoothing is not None
+    full_anyway = isinstance(problem.A, Dense) or problem.objective.full_rank
     return m <= 400 and m * n**2 * (n + m) <= 1e9 and (full_anyway or n <= 64)
 
 
 def has_full_dual(problem: Problem) -> bool:
     """Whether a `Point` holds Y itself, and not a factor of it."""
-    return is_small(problem) or problem.smoothing is not None
+    return is_small(problem) or problem.objective.full_rank
 
 
 class Point(NamedTuple):
@@ -73,17 +72,16 @@ class Units(NamedTuple):
 def units_of(problem: Problem, point: Point, quality: Quality) -> Units:
     """Units in which M(x) has a spread of 1, and so has each A_j."""
     problem, point, gap = lax.stop_gradient((problem, point, quality.gap))
-    n, scales, matrix = problem.n, measure(problem), problem.matrix(point.x)
+    n, scales, matrix = problem.n, problem.scales, problem.matrix(point.x)
     if has_full_dual(problem):
         probes, image = jnp.eye(n, dtype=problem.dtype), matrix.dense()
     else:
-        probes = jax.random.normal(jax.random.key(0), (n, 2), problem.dtype)
+        probes = gaussian(jax.random.key(0), (n, 2), problem.dtype)
         image = matrix @ probes
     spread = norm(image - pairing(problem, *point) * probes) / norm(probes)
     # Where all eigenvalues tie, their spread is only the error of the solution.
     width = jnp.maximum(spread, jnp.maximum(30 * gap, norm(point.x * scales.norms) / 100 / n**0.5))
-    if problem.smoothing is not None:
-        width += problem.smoothing
+    width += problem.objective.temperature
     width = jnp.where(width > np.finfo(problem.dtype).tiny ** 0.5, width, 1)
     weights = scales.metric * (scales.metric / (n * width))
     if problem.regularization is not None:

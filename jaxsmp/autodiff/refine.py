@@ -14,14 +14,15 @@ from jax import lax
 from jaxsmp._pytree import select
 from jaxsmp.autodiff.point import Point, Quality, Units, has_full_dual
 from jaxsmp.autodiff.system import system_at
-from jaxsmp.certificate.scales import measure
+from jaxsmp.certificate.structures import structure_of
+from jaxsmp.certificate.structures.fixed_diagonal import FixedDiagonal
 from jaxsmp.linalg.basics import dot, epsilon, norm, normalise
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 from jaxsmp.solvers.auto import Auto
-from jaxsmp.solvers.base import Feedback, Plan
-from jaxsmp.solvers.interior_point import InteriorPoint
-from jaxsmp.solvers.refinement import Refinement
+from jaxsmp.solvers.base import Plan
+from jaxsmp.solvers.factor.refinement import Refinement
+from jaxsmp.solvers.interior.method import InteriorPoint
 
 GOAL = 1e-9
 """The residual aimed at. It leaves 1% of the derivative at a condition number of 10⁷."""
@@ -61,9 +62,10 @@ def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> 
     """Go on from `quality.solution`. The factor may gain columns."""
     problem, warm, key = problem.prepared(), quality.solution, jax.random.key(0)
     plan = Plan(max(max_steps, _LEAST_STEPS), warm.factor.shape[1])
-    solver, scales = Auto().configure(problem, plan), measure(problem)
+    solver, scales = Auto().configure(problem, plan), problem.scales
     if isinstance(solver, InteriorPoint) and not has_full_dual(problem):
         solver = Refinement().configure(problem, plan)  # Its factor has fewer columns.
+    kind = structure_of(problem)
     # A look at the residual costs a few steps, so it is rarer than a check of the bounds.
     zero, length, long_wait = (
         jnp.zeros_like(units.width),
@@ -74,7 +76,7 @@ def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> 
     def judged(state: Any) -> Refined:
         candidate = solver.candidate(problem, state)
         x, factor = candidate.x, candidate.factor
-        factor = normalise(factor if scales.groups is None else scales.groups.repair(factor))
+        factor = normalise(kind.of(problem).repaired(factor) if kind is FixedDiagonal else factor)
         point = Point(x, dot(factor, factor.T) if has_full_dual(problem) else factor)
         system = system_at(problem, point, units)
         size = norm(system.start) + norm(x * scales.norms) / problem.n**0.5 / units.width
@@ -88,7 +90,7 @@ def refine(problem: Problem, quality: Quality, units: Units, max_steps: int) -> 
         halved = best.error < run.progress_error / 2
         progress = select(halved, (steps, best.error), (run.progress_at, run.progress_error))
         # With a tolerance of zero, a solver may not bend the problem to tighten its bounds.
-        return _Run(solver.review(problem, state, Feedback(zero)), best, steps, *progress)
+        return _Run(solver.review(problem, state, zero), best, steps, *progress)
 
     def going(run: _Run) -> jax.Array:
         best = run.best

@@ -18,50 +18,41 @@ from jaxsmp.autodiff.envelope import value_tangent
 from jaxsmp.autodiff.implicit import point_tangent
 from jaxsmp.autodiff.point import Point, Quality, point_of
 from jaxsmp.autodiff.sharding import partitioned_freely
+from jaxsmp.loop.driver import run
+from jaxsmp.loop.request import Options, Request
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.auto import Auto
-from jaxsmp.solvers.base import Solver
-from jaxsmp.solvers.driver import run
-from jaxsmp.solvers.interior_point import InteriorPoint
-from jaxsmp.solvers.loop import Options
-from jaxsmp.solvers.mirror_prox import MirrorProx
-from jaxsmp.solvers.tolerance import Tolerance
+from jaxsmp.solvers.factor.mirror_prox import MirrorProx
+from jaxsmp.solvers.interior.method import InteriorPoint
 
 _WITH_EXACT_FACTOR = Auto, InteriorPoint, MirrorProx
 """The solvers whose factor is the Y behind the lower bound."""
 
 
-def differentiable_run(
-    problem: Problem,
-    key: jax.Array,
-    tolerance: Tolerance,
-    solver: Solver,
-    warm: Solution | None,
-    options: Options,
-) -> Solution:
+def differentiable_run(request: Request, options: Options) -> Solution:
     """`driver.run` with derivatives. Outside jit and vmap it still sees concrete values."""
-    return partitioned_freely(partial(_solve, options), problem, key, tolerance, solver, warm)
+    return partitioned_freely(partial(_solve, options), request)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _solve(options: Options, *arguments: Any) -> Solution:
+def _solve(options: Options, request: Request) -> Solution:
     solve = partial(run, options=options)
-    return solve(*arguments) if is_concrete(arguments) else in_chunks(solve, *arguments)
+    return solve(request) if is_concrete(request) else in_chunks(solve, request.problem, request)
 
 
 @partial(_solve.defjvp, symbolic_zeros=True)
 def _solve_jvp(options: Options, primals: Any, tangents: Any) -> tuple[Solution, Solution]:
     solution = anchor = _solve(options, *primals)
-    problem, key, tolerance, solver, _ = primals
-    direction, still = direction_of(tangents[0]), _zeros(solution)
+    problem, key, tolerance, solver, _ = primals[0]
+    direction, still = direction_of(tangents[0].problem), _zeros(solution)
     if not direction.places:
         return solution, still
     if not isinstance(solver, _WITH_EXACT_FACTOR):
         # The factor is only a sample of Y, so go on from it to a saddle point.
         tolerance = tolerance._replace(rtol=jnp.minimum(tolerance.rtol, 1e-4))
         limits = Options(max(options.max_steps, 10_000))
-        anchor = _solve(limits, problem, key, tolerance, Auto(), solution)
+        anchor = _solve(limits, Request(problem, key, tolerance, Auto(), solution))
     point, quality = _point_of(problem, anchor)
     point = _follow(options.max_steps, problem, point, quality)
     return solution, replace(

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.autodiff.eigenvalue import exp_differences, split_ties
+from jaxsmp.autodiff.eigenvalue import split_ties
 from jaxsmp.autodiff.point import Point, Units
-from jaxsmp.domains import Simplex
-from jaxsmp.linalg.basics import dot, epsilon, inner, largest, norm
+from jaxsmp.linalg.basics import dot, inner, largest, norm
 from jaxsmp.linalg.factorise import eigh
 from jaxsmp.problem import Problem
 
@@ -78,16 +77,4 @@ def spectrum_of(problem: Problem, point: Point, units: Units) -> Spectrum:
     matrix = problem.matrix(point.x).dense()
     matrix -= inner(matrix, point.dual) * jnp.eye(problem.n, dtype=problem.dtype)
     values, basis = eigh(split_ties(point.dual + matrix / units.width))
-    simplex = Simplex(jnp.ones((), problem.dtype))
-    if problem.smoothing is None:
-        weights = simplex.project(values)
-        levels, tied = values - weights, weights > 0
-        distances = jnp.maximum(levels[-1] - levels, epsilon(values) ** 0.5)
-        ratios = weights[:, None] * jnp.where(tied, 0, 1 / distances)[None]
-        return Spectrum(basis, weights, levels, ratios + ratios.T, tied)
-    temperature = problem.smoothing / units.width
-    weights = simplex.penalised_project(values, jnp.ones_like(values), temperature)
-    levels, visible = values - weights, weights > epsilon(values)
-    logs = jnp.log(jnp.where(visible, weights, weights[-1]))
-    logs += jnp.where(visible, 0, (levels - levels[-1]) / temperature)
-    return Spectrum(basis, weights, temperature * logs, exp_differences(logs) / temperature, None)
+    return Spectrum(basis, *problem.objective.response(values, units.width))

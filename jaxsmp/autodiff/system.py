@@ -64,15 +64,17 @@ class System(NamedTuple):
 
     def load(self, direction: Direction) -> Load:
         """The load of a change of the data."""
-        x, smoothing = self.prox(self.start), self.problem.smoothing
+        x, objective = self.prox(self.start), self.problem.objective
 
         def conditions(moved: Problem) -> Load:
             load = self._replace(problem=moved).conditions(x)
-            if smoothing is None or moved.smoothing is None or not isinstance(self.dual, Spectrum):
+            if not (objective.full_rank and isinstance(self.dual, Spectrum)):
                 return load
-            # Y depends on M/μ alone.
-            heat = self.dual.basis * self.dual.levels[None] * (moved.smoothing / smoothing)
-            return load._replace(image=load.image - heat)
+            # Y depends on M over the temperature alone.
+            ratio = moved.objective.temperature / objective.temperature
+            return load._replace(
+                image=load.image - self.dual.basis * self.dual.levels[None] * ratio
+            )
 
         return direction.push(conditions, self.problem)  # type: ignore[no-any-return]
 

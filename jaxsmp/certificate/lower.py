@@ -1,18 +1,21 @@
-"""The lower bound: ⟨B, Y⟩ + the minimum over the domain of (A*(Y) + c)·x."""
+"""What a dual point Y gives a lower bound to work with. The structure of Y does the rest."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.certificate.fixed_diagonal import has_structure, is_constrained
-from jaxsmp.certificate.moments import Moments, moments_of, unit_factor
-from jaxsmp.certificate.scales import Scales
-from jaxsmp.certificate.zero_entries import zero_entries_bound
-from jaxsmp.linalg.basics import epsilon, inner, largest
-from jaxsmp.linalg.dense_bounds import factorisation_error
-from jaxsmp.linalg.entropy import least_entropy
+from jaxsmp.linalg.basics import careful_sum, epsilon, inner, largest, sum_last
 from jaxsmp.problem import Problem
+
+
+class Moments(NamedTuple):
+    """A*(Y) + c and ⟨B, Y⟩ + the bonus, for a Y ⪰ 0 of trace 1, with their allowances."""
+
+    gradient: jax.Array
+    gradient_error: jax.Array
+    offset: jax.Array
+    offset_error: jax.Array
 
 
 class Lower(NamedTuple):
@@ -26,54 +29,43 @@ class Lower(NamedTuple):
     moments: Moments
     violation: jax.Array  # The largest relative residual of the constraints that `Reals` puts on Y.
 
-
-def needs_restoration(problem: Problem) -> bool:
-    """Whether Y is constrained in a way that `lower_bound` is not sure to repair."""
-    repaired = has_structure(problem, "diagonal")
-    repaired |= problem._zero_entries and problem.smoothing is None
-    return is_constrained(problem) and not repaired
-
-
-def lower_bound(
-    problem: Problem, scales: Scales, x: jax.Array, factor: jax.Array, mean: Moments | None = None
-) -> Lower:
-    """The bound from the factor's Y, or from the Y that has the moments `mean`."""
-    eps = epsilon(x)
-    groups = scales.groups
-    factor = unit_factor(factor) if groups is None else groups.repair(factor)
-    moments = moments_of(problem, factor) if mean is None else mean
-    gradient, error, base, base_error = moments
-    if problem.smoothing is not None and mean is None:
-        entropy, doubt = least_entropy(factor)
-        base += problem.smoothing * (entropy + doubt)
-        base_error += problem.smoothing * (doubt + factorisation_error(factor.shape[1], entropy))
-    saddle = base + inner(gradient - problem.c, x) + problem.cost(x)
-    allowance = base_error + inner(error, jnp.abs(x))
-
-    if not is_constrained(problem):
-        if problem.regularization is None:
-            least = problem.domain.safe_linear_min(gradient, error)
-        else:
-            least = problem.domain.penalised_min(gradient, error, problem.regularization)
-            base_error += 8 * eps * problem.regularization * jnp.abs(x).sum()
-        if not problem.domain.nonnegative and problem.domain.bounded:
-            worst = problem.domain.linear_min(jnp.where(gradient < 0, -error, error))
-            allowance = jnp.maximum(allowance, base_error - worst)
-        value = base + least - base_error - 4 * eps * (jnp.abs(base) + jnp.abs(least))
-        return Lower(
-            value, jnp.asarray(True), allowance, factor, saddle, moments, jnp.zeros_like(value)
+    def proved(self, value: jax.Array, loss: jax.Array, holds: jax.Array) -> "Lower":
+        """With this bound where it holds; rounding has cost it `loss`."""
+        value = jnp.where(holds, value, self.value)
+        return self._replace(
+            value=value, certified=holds, allowance=jnp.maximum(self.allowance, loss)
         )
 
-    value, certified = jnp.full_like(base, -jnp.inf), jnp.asarray(False)
-    if groups is not None:
-        # Each row's length is off by a few roundings, which moves ⟨B, Y⟩ by as many ‖|B|‖.
-        # Untouched rows get a little less than their trace, and the rest goes on their diagonal.
-        certified = groups.feasible
-        loss = base_error + (3 if len(groups.traces) == problem.m else 7) * scales.offset_rounding
-        value, allowance = jnp.where(certified, base - loss, value), jnp.maximum(allowance, loss)
-    elif has_structure(problem, "off_diagonal") and problem.smoothing is None:
-        certified = ~largest(problem.c != 0)
-        bound, loss = zero_entries_bound(problem, scales, moments)
-        value, allowance = jnp.where(certified, bound, value), jnp.maximum(allowance, loss)
-    violation = largest(jnp.abs(gradient) / (jnp.abs(problem.c) + scales.norms / problem.n))
-    return Lower(value, certified, allowance, factor, saddle, moments, violation)
+
+def unit_factor(factor: jax.Array) -> jax.Array:
+    """The factor scaled so that Y has trace 1, to a few epsilons at any size."""
+    return factor / jnp.sqrt(careful_sum(sum_last(factor**2))[0])
+
+
+def moments_of(problem: Problem, factor: jax.Array) -> Moments:
+    """The moments of U Uᵀ for a `unit_factor` U."""
+    adjoint, error = problem.A.bounded_adjoint(factor)
+    # The trace is 1 only up to rounding, and adding c rounds too.
+    error += epsilon(error) * (2 * jnp.abs(adjoint) + jnp.abs(problem.c))
+    offset = offset_error = jnp.zeros((), problem.dtype)
+    if problem.B is not None:
+        offset, offset_error = (part[0] for part in problem.B.bounded_adjoint(factor))
+        offset_error += 2 * epsilon(error) * jnp.abs(offset)
+    bonus, bonus_error = problem.objective.bounded_bonus(factor)
+    return Moments(adjoint + problem.c, error, offset + bonus, offset_error + bonus_error)
+
+
+def constraint_sizes(problem: Problem) -> jax.Array:
+    """(m,): the size of ⟨A_j, Y⟩ + c_j for a Y with entries of 1/n."""
+    return jnp.abs(problem.c) + problem.scales.norms / problem.n
+
+
+def evaluated(
+    problem: Problem, x: jax.Array, factor: jax.Array, mean: Moments | None = None
+) -> Lower:
+    """No bound yet, from a `unit_factor`'s Y or from the Y that has the moments `mean`."""
+    gradient, error, offset, offset_error = moments = mean or moments_of(problem, factor)
+    saddle = offset + inner(gradient - problem.c, x) + problem.cost(x)
+    allowance, nothing = offset_error + inner(error, jnp.abs(x)), jnp.full_like(saddle, -jnp.inf)
+    violation = largest(jnp.abs(gradient) / constraint_sizes(problem))
+    return Lower(nothing, jnp.asarray(False), allowance, factor, saddle, moments, violation)

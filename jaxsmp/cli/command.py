@@ -3,12 +3,10 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxsmp.cli.report import Report
-
-if TYPE_CHECKING:
-    from jaxsmp.io.formats import Source
+from jaxsmp.io.formats import Source
 
 Solve = Callable[..., Any]
 """`solve(function, *data, **options)` calls `function` with the key and the user's options for
@@ -25,8 +23,6 @@ class Command:
     run: Callable[[Namespace, Solve], Report]
 
 
-def source(args: Namespace, path: str | None = None) -> "Source":
+def source(args: Namespace, path: str | None = None) -> Source:
     """The command's input file, or a further one at `path`, whose content tells its format."""
-    from jaxsmp.io.formats import Source
-
     return Source(path or args.file, None if path else args.format, args.encoding)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from jaxsmp.cli.arguments import InputPath
 from jaxsmp.cli.report import Report
+from jaxsmp.io import atomic, save_solution
+from jaxsmp.io.text import spreadsheet
 
 _BINARY_SUFFIXES = (".xls", ".xlsx", ".ods", ".npz", ".npy", ".mat", ".parquet")
 
@@ -52,8 +54,6 @@ def write_outputs(args: Namespace, report: Report, full_json: Callable[[], str])
 
 
 def _write(flag: str, path: str, report: Report, full_json: Callable[[], str]) -> None:
-    from jaxsmp.io import atomic, save_solution, spreadsheet
-
     suffix = Path(path.lower().removesuffix(".gz")).suffix
     if flag == "save":
         save_solution(path, report.solution)
@@ -68,8 +68,6 @@ def _write(flag: str, path: str, report: Report, full_json: Callable[[], str]) -
 
 
 def _rescue(report: Report) -> str:
-    from jaxsmp.io import save_solution
-
     try:
         path = os.path.join(tempfile.mkdtemp(prefix="jaxsmp-"), "solution.npz")
         save_solution(path, report.solution)

@@ -9,6 +9,7 @@ import jax
 import jaxsmp
 from jaxsmp.cli.arguments import SOLVERS
 from jaxsmp.cli.command import Solve
+from jaxsmp.io import load_solution
 from jaxsmp.solution import Interrupted
 
 
@@ -23,8 +24,6 @@ def solver_call(args: Namespace) -> Solve:
         "solver": args.solver and getattr(jaxsmp, SOLVERS[args.solver])(),
     }
     if args.resume is not None:
-        from jaxsmp.io import load_solution
-
         options["init"] = load_solution(args.resume)
     given = {name: value for name, value in options.items() if value is not None}
 

@@ -57,9 +57,6 @@ class Ball(Domain):
         length = p_norm(worst, conjugate(self.p), lambda powers: careful_sum(powers)[0])
         return -self.radius * length * (1 + 4 * epsilon(length))
 
-    def center(self, m: int, dtype: Any) -> jax.Array:
-        return jnp.zeros(m, dtype)
-
     def setup(self, m: int, dtype: Any) -> DomainSetup:
         return ball_setup(self, jnp.zeros(m, dtype))
 

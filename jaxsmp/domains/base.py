@@ -46,10 +46,6 @@ class Domain(abc.ABC):
         """The x in Q with the least Σ weights·(x − point)², for weights from `metric`."""
         return self.project(point)
 
-    def center(self, m: int, dtype: Any) -> jax.Array:
-        """The point where solvers start."""
-        return self.project(jnp.zeros(m, dtype))
-
     def safe_linear_min(self, gradient: jax.Array, error: jax.Array) -> jax.Array:
         """A lower bound on `linear_min` of every vector within ±error of `gradient`."""
         if self.nonnegative:

@@ -73,9 +73,6 @@ class SchattenBall(Domain):
         # The dual norm of the error is at most its Frobenius norm.
         return self._ball.safe_linear_min(values, rounding) - self.radius * p_norm(error, 2)
 
-    def center(self, m: int, dtype: Any) -> jax.Array:
-        return jnp.zeros(m, dtype)
-
     def setup(self, m: int, dtype: Any) -> DomainSetup:
         if self.p == 2:
             return self._ball.setup(m, dtype)

@@ -8,7 +8,7 @@ from jax.scipy.special import logsumexp, xlogy
 
 from jaxsmp._pytree import assign, pytree
 from jaxsmp.domains.base import Domain, Polyhedron
-from jaxsmp.domains.entropy import entropy_project
+from jaxsmp.domains.entropic_projection import entropy_project
 from jaxsmp.domains.levels import project_on_simplex
 from jaxsmp.domains.numbers import as_positive
 from jaxsmp.domains.setups.base import DomainSetup
@@ -37,9 +37,6 @@ class Simplex(Domain):
 
     def linear_min(self, gradient: jax.Array) -> jax.Array:
         return self.total * gradient.min()
-
-    def center(self, m: int, dtype: Any) -> jax.Array:
-        return jnp.full(m, self.total / m, dtype)
 
     def penalty(self, x: jax.Array) -> jax.Array:
         return xlogy(x, positive(x)).sum()

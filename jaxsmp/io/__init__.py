@@ -2,7 +2,7 @@
 
 from jaxsmp.io.errors import FileFormatError, FileWarning
 from jaxsmp.io.formats import read_arrays, read_graph
-from jaxsmp.io.sdpa import read_sdpa, write_sdpa
+from jaxsmp.io.programs.sdpa import read_sdpa, write_sdpa
 from jaxsmp.io.solution_file import load_solution, save_solution
 from jaxsmp.io.table import read_table
 

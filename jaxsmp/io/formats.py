@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from jaxsmp.graph import Graph
-from jaxsmp.io.arrays import Arrays
-from jaxsmp.io.dimacs import dimacs_node_weights, is_dimacs, parse_dimacs
-from jaxsmp.io.edge_list import parse_edge_list
 from jaxsmp.io.errors import FileFormatError, FilePath
-from jaxsmp.io.gset import is_gset, parse_gset
-from jaxsmp.io.matlab import is_matlab, parse_matlab
-from jaxsmp.io.matrix_market import is_matrix_market, parse_matrix_market
+from jaxsmp.io.graphs.dimacs import dimacs_node_weights, is_dimacs, parse_dimacs
+from jaxsmp.io.graphs.edge_list import parse_edge_list
+from jaxsmp.io.graphs.gset import is_gset, parse_gset
+from jaxsmp.io.graphs.matrix_market import is_matrix_market, parse_matrix_market
 from jaxsmp.io.npz import is_npz, parse_npz
-from jaxsmp.io.sdpa import is_sdpa, parse_sdpa
+from jaxsmp.io.programs.arrays import Arrays
+from jaxsmp.io.programs.matlab import is_matlab, parse_matlab
+from jaxsmp.io.programs.sdpa import is_sdpa, parse_sdpa
 from jaxsmp.io.table import Table, parse_table
-from jaxsmp.io.text import Lines, read_bytes, split_lines
+from jaxsmp.io.text.lines import Lines, read_bytes, split_lines
 from jaxsmp.sdp import SDP
 
 _GRAPH_PARSERS = {"gset": parse_gset, "dimacs": parse_dimacs, "mtx": parse_matrix_market}

@@ -7,8 +7,8 @@ import zipfile
 import numpy as np
 
 from jaxsmp.io import errors
-from jaxsmp.io.arrays import Arrays, build_arrays, check_names
 from jaxsmp.io.errors import FileFormatError, FilePath, damaged
+from jaxsmp.io.programs.arrays import Arrays, build_arrays, check_names
 
 
 def is_npz(data: bytes) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from jaxsmp.io.atomic import atomic_write
 from jaxsmp.io.errors import FileFormatError, FilePath
 from jaxsmp.io.npz import is_npz, unpack_npz
-from jaxsmp.io.text import read_bytes
+from jaxsmp.io.text.lines import read_bytes
 from jaxsmp.solution import History, Solution, Status
 
 _FORMAT, _VERSION = "jaxsmp.Solution", 1

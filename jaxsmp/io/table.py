@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxsmp.io.errors import FilePath, excerpt
-from jaxsmp.io.fields import Cells, read_cells
-from jaxsmp.io.layout import Layout, find_layout
-from jaxsmp.io.names import clean_name
-from jaxsmp.io.numerals import is_missing, is_number
-from jaxsmp.io.text import Lines, read_lines
+from jaxsmp.io.text.fields import Cells, read_cells
+from jaxsmp.io.text.layout import Layout, find_layout
+from jaxsmp.io.text.lines import Lines, read_lines
+from jaxsmp.io.text.names import clean_name
+from jaxsmp.io.text.numerals import is_missing, is_number
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _ROW_NAMES = re.compile(r"|#|(\w+[ _])?id|index|row|no\.?|name|unnamed: 0", re.IGNORECASE)

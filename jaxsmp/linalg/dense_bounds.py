@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from jaxsmp.linalg.basics import dot, epsilon, largest, norm
 from jaxsmp.linalg.factorise import cholesky, eigvalsh
-from jaxsmp.linalg.levels import first_proved_level
+from jaxsmp.linalg.ladder import first_proved_level
 
 
 def factorisation_error(n: int, size: jax.Array) -> jax.Array:

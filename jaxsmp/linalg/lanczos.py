@@ -19,7 +19,7 @@ from jax import lax
 
 from jaxsmp._pytree import select
 from jaxsmp.linalg.basics import Product, epsilon, gaussian, inner, normalise, positive, sum_last
-from jaxsmp.linalg.levels import first_proved_level
+from jaxsmp.linalg.ladder import first_proved_level
 
 FAILURE_PROBABILITY = 1e-12
 """The chance of a false proof, for each level that is tried."""

@@ -59,11 +59,7 @@ def new_ascent(size: int, memory: int, step_size: jax.Array) -> Ascent:
 
 
 def ascend(
-    state: Ascent,
-    value: jax.Array,
-    gradient: jax.Array,
-    noise: jax.Array,
-    fresh: jax.Array,
+    state: Ascent, value: jax.Array, gradient: jax.Array, noise: jax.Array, fresh: jax.Array
 ) -> tuple[Ascent, jax.Array]:
     """The state with the next `move`, and whether the point just evaluated was accepted.
 

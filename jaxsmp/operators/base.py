@@ -19,6 +19,7 @@ class Operator(abc.ABC):
 
     n: int
     m: int
+    structure: str = "general"  # See `Sparse`, the one storage that can tell another.
 
     @property
     def dtype(self) -> Any:

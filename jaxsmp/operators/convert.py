@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 
-from jaxsmp._arrays import as_real, float_dtype
+from jaxsmp._arrays import as_real, concrete, float_dtype
 from jaxsmp._pytree import is_concrete
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.dense import Dense, symmetry_tolerance, unsymmetric
@@ -56,6 +56,24 @@ def as_matrix(name: str, matrix: Any) -> Operator:
             f"{name} must be one matrix, but holds {operator.m}. To solve a batch, use jax.vmap."
         )
     return operator
+
+
+def with_structure(family: Operator) -> Operator:
+    """Concrete matrices as `Sparse`, if that shows one of its structures."""
+    if not isinstance(family, Dense | SharedPattern):
+        return family
+    stored = family.matrices if isinstance(family, Dense) else family.values
+    numbers = concrete(stored)
+    if numbers.shape != stored.shape or np.count_nonzero(numbers) > numbers[0].size:
+        return family  # Other processes hold some, or some position is shared.
+    if isinstance(family, Dense):
+        numbers = np.triu(numbers + numbers.mT) / 2
+    index, *places = np.nonzero(numbers)
+    values = numbers[index, *places]
+    if isinstance(family, SharedPattern):
+        places = [concrete(ends)[places[0]] for ends in (family.pattern.rows, family.pattern.cols)]
+    sparse = Sparse(family.n, family.m, index, places[0], places[1], values)
+    return family if sparse.structure == "general" else sparse
 
 
 def _entries(name: str, matrix: Any) -> tuple[Any, Any, Any]:

@@ -28,7 +28,8 @@ def unsymmetric(name: str, index: int, count: int) -> ValueError:
     )
 
 
-def _is_symmetric(stack: Any, xp: Any) -> Any:
+def is_symmetric(stack: Any, xp: Any) -> Any:
+    """Whether all the matrices are symmetric up to rounding, by NumPy or by JAX."""
     allowed = symmetry_tolerance(stack.dtype) * xp.abs(stack).max((-1, -2), keepdims=True)
     return (xp.abs(stack - xp.swapaxes(stack, -1, -2)) - allowed <= 0).all()
 
@@ -38,6 +39,7 @@ class Dense(Operator):
     """The matrices of an (m, n, n) array, or one (n, n) matrix. `name` appears in errors."""
 
     matrices: jax.Array
+    flattens_exactly = True
 
     def __init__(self, matrices: Any, *, name: str = "matrices") -> None:
         stack = as_float(name, matrices)
@@ -51,7 +53,7 @@ class Dense(Operator):
             values = concrete(given)
             values = values.reshape(-1, *values.shape[-2:])
             for index, matrix in enumerate(values):
-                if not _is_symmetric(matrix.astype(stack.dtype, copy=False), np):
+                if not is_symmetric(matrix.astype(stack.dtype, copy=False), np):
                     raise unsymmetric(name, index, len(values))
         assign(self, matrices=stack if stack.ndim == 3 else stack[None])
 
@@ -95,10 +97,6 @@ class Dense(Operator):
     def work(self, rank: int) -> float:
         return self.n**2 * (2 * self.m + rank / 4)
 
-    @property
-    def flattens_exactly(self) -> bool:
-        return True
-
     def valid(self) -> jax.Array:
         # The comparison fails on NaN, and an infinite entry gives one.
-        return _is_symmetric(self.matrices, jnp)
+        return is_symmetric(self.matrices, jnp)

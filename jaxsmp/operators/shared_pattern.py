@@ -25,6 +25,7 @@ class SharedPattern(Operator):
 
     pattern: Pattern
     values: jax.Array
+    flattens_exactly = True
 
     def __init__(self, n: int, rows: Any, cols: Any, values: Any) -> None:
         n = as_size("n", n)
@@ -76,10 +77,6 @@ class SharedPattern(Operator):
 
     def work(self, rank: int) -> float:
         return 2 * self.m * self.pattern.size + self.pattern.work(rank)
-
-    @property
-    def flattens_exactly(self) -> bool:
-        return True
 
     def flattened(self, x: jax.Array, shift: jax.Array) -> jax.Array:
         return self.pattern.flattened(dot(x, self.values), shift)

@@ -1,7 +1,7 @@
 """Sparse matrices with patterns of their own, in memory linear in the stored entries."""
 
 import math
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,6 @@ from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.padded import take
 from jaxsmp.operators.pattern import Pattern, distinct_positions, lay_out
 from jaxsmp.operators.rounding import relative_error
-
-Structure = Literal["general", "diagonal", "off_diagonal"]
 
 
 @pytree
@@ -36,7 +34,7 @@ class Sparse(Operator):
     longest: int = static()  # and in one matrix.
     # "diagonal": each A_j is a multiple of the identity on rows that no other touches.
     # "off_diagonal": each A_j is one pair off the diagonal that no other touches.
-    structure: Structure = static()
+    structure: str = static()
 
     def __init__(self, n: int, m: int, index: Any, rows: Any, cols: Any, values: Any) -> None:
         n, m, given = as_size("n", n), as_size("m", m), values
@@ -147,9 +145,7 @@ def _most_repeats(labels: np.ndarray) -> int:
     return int(4 ** math.ceil(math.log2(np.bincount(labels).max(initial=1)) / 2))
 
 
-def _structure(
-    m: int, index: np.ndarray, rows: np.ndarray, cols: np.ndarray, values: Any
-) -> Structure:
+def _structure(m: int, index: np.ndarray, rows: np.ndarray, cols: np.ndarray, values: Any) -> str:
     """The structure of entries at distinct positions."""
     counts = np.bincount(index, minlength=m)
     single = (counts == 1).all()

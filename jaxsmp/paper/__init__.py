@@ -11,7 +11,7 @@ from jaxsmp.paper.theory import (
     sample_size,
     truncation_level,
 )
-from jaxsmp.solvers.constants import Constants, step_size
+from jaxsmp.solvers.mirror.constants import Constants, step_size
 
 __all__ = [
     "Constants",

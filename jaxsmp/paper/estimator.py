@@ -12,7 +12,7 @@ from jaxsmp.linalg.basics import gaussian, norm, positive
 from jaxsmp.linalg.series import Action, recentre, split_series, taylor
 from jaxsmp.operators import Operator
 from jaxsmp.operators.convert import as_family, as_matrix
-from jaxsmp.solvers.stochastic_mirror_prox import draw_samples, may_square
+from jaxsmp.solvers.mirror.stochastic import draw_samples, may_square
 
 # A piece of norm 2 is summed until its terms are below the rounding of the dtype.
 _PIECE = 2.0

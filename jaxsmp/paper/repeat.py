@@ -10,7 +10,7 @@ from jaxsmp.paper.theory import repetitions
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Solver
-from jaxsmp.solvers.stochastic_mirror_prox import StochasticMirrorProx
+from jaxsmp.solvers.mirror.stochastic import StochasticMirrorProx
 
 
 def best_of(

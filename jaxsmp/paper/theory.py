@@ -12,7 +12,7 @@ from jaxsmp._arrays import as_size
 from jaxsmp.domains.numbers import as_positive
 from jaxsmp.linalg import series
 from jaxsmp.problem import Problem
-from jaxsmp.solvers.constants import Constants, measure_constants, step_size
+from jaxsmp.solvers.mirror.constants import Constants, measure_constants, step_size
 
 
 @jax.jit

@@ -5,13 +5,14 @@ from typing import Any
 import jax
 
 from jaxsmp._pytree import pytree, static
-from jaxsmp.certificate.fixed_diagonal import has_structure
+from jaxsmp.certificate.structures import structure_of
+from jaxsmp.certificate.structures.fixed_diagonal import FixedDiagonal
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 from jaxsmp.solvers.base import Candidate, Plan, Solver
-from jaxsmp.solvers.interior_point import InteriorPoint, suits
-from jaxsmp.solvers.refinement import Refinement
-from jaxsmp.solvers.row_ascent import RowAscent
+from jaxsmp.solvers.factor.refinement import Refinement
+from jaxsmp.solvers.factor.row_ascent import RowAscent
+from jaxsmp.solvers.interior.method import InteriorPoint, suits
 
 
 @pytree
@@ -30,7 +31,7 @@ class Auto(Solver):
     rank: int | None = static(default=None)
 
     def _method(self, problem: Problem) -> Solver:
-        if has_structure(problem, "diagonal") and problem.smoothing is None:
+        if structure_of(problem) is FixedDiagonal and not problem.objective.full_rank:
             return RowAscent(self.rank)
         if self.rank is None and suits(problem):
             return InteriorPoint(fallback=Refinement(problem.n, opening=0))

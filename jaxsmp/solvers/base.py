@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxsmp.certificate.moments import Moments
+from jaxsmp.certificate.lower import Moments
 from jaxsmp.problem import Problem
 from jaxsmp.solution import Solution
 
@@ -18,12 +18,6 @@ class Candidate(NamedTuple):
     mean: Moments | None = None  # The moments of a better Y than the factor's, if there is one.
     residual: jax.Array | None = None  # Of the order of λ_max − ⟨M(x), Y⟩, as ‖(M − θ)U‖ is.
     exhausted: jax.Array | bool = False  # Whether more steps are known to be useless.
-
-
-class Feedback(NamedTuple):
-    """What a check found."""
-
-    tolerance: jax.Array  # The gap that would end the run.
 
 
 class Plan(NamedTuple):
@@ -72,8 +66,8 @@ class Solver(abc.ABC):
         """A gap at which the method's own stopping rule ends the run."""
         return 0.0
 
-    def review(self, problem: Problem, state: Any, feedback: Feedback) -> Any:
-        """The state after a check."""
+    def review(self, problem: Problem, state: Any, goal: jax.Array) -> Any:
+        """The state after a check, at which the gap `goal` would have ended the run."""
         return state
 
     def escalate(self, problem: Problem) -> "Solver | None":

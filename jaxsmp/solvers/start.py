@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.certificate.scales import Scales
 from jaxsmp.linalg.basics import (
     dot,
     gaussian,
@@ -43,11 +42,10 @@ def usable_point(
 
 
 def first_point(
-    problem: Problem, scales: Scales, key: jax.Array, rank: int, warm: Solution | None
+    problem: Problem, key: jax.Array, rank: int, warm: Solution | None
 ) -> tuple[jax.Array, jax.Array]:
     """The x that makes A(x) smallest and a Gaussian factor of unit norm, or the warm start."""
-    weights = (scales.metric / largest(scales.metric)) ** 2
-    x = problem.domain.project_in(jnp.zeros_like(weights), weights)
+    x = problem.domain.project_in(jnp.zeros_like(problem.c), problem.scales.weights)
     sample = normalise(gaussian(key, (problem.n, rank), problem.dtype))
     if warm is None:
         return x, sample
@@ -63,22 +61,22 @@ class Width(NamedTuple):
     vector: jax.Array
 
 
-def term_size(problem: Problem, norms: jax.Array, x: jax.Array) -> jax.Array:
+def term_size(problem: Problem, x: jax.Array) -> jax.Array:
     """The typical eigenvalue of A(x), if its terms do not cancel."""
-    return norm(norms * x) / problem.n**0.5
+    return norm(problem.scales.norms * x) / problem.n**0.5
 
 
-def first_width(problem: Problem, scales: Scales, x: jax.Array) -> Width:
+def first_width(problem: Problem, x: jax.Array) -> Width:
     """The spectral width at the start, or a stand-in where M(x) is a multiple of the identity."""
     matrix = problem.matrix(x)
     probe = generic_vector(problem.n, problem.dtype)
     centre = sum_last(matrix.diagonal()) / problem.n
     width, vector = spectral_norm(lambda v: matrix @ v - centre * v, probe, rtol=0.03)
-    typical = -largest(-scales.norms) / problem.n**0.5
+    typical = -largest(-problem.scales.norms) / problem.n**0.5
     if problem.domain.bounded:
         ones = jnp.ones_like(x)
         spread = jnp.abs(problem.domain.linear_min(ones) + problem.domain.linear_min(-ones))
         typical *= spread / problem.m + sum_last(jnp.abs(x))
-    degenerate = width <= 1e-5 * (jnp.abs(centre) + term_size(problem, scales.norms, x))
+    degenerate = width <= 1e-5 * (jnp.abs(centre) + term_size(problem, x))
     width = jnp.where(degenerate, jnp.where(typical > 0, typical, 1), 2 * width)
-    return Width(width if problem.smoothing is None else width + 4 * problem.smoothing, vector)
+    return Width(width + 4 * problem.objective.temperature, vector)

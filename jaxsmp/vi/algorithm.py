@@ -13,7 +13,12 @@ from jaxsmp._pytree import is_concrete
 from jaxsmp.domains.numbers import as_positive
 from jaxsmp.domains.setups.base import Mirrored, Setup
 from jaxsmp.linalg.basics import inner, positive
-from jaxsmp.solvers.extragradient import RunningMean, as_schedule, mirror_prox_step, scheduled
+from jaxsmp.solvers.mirror.extragradient import (
+    RunningMean,
+    as_schedule,
+    mirror_prox_step,
+    scheduled,
+)
 from jaxsmp.vi.product import as_setup
 from jaxsmp.vi.steps import local_lipschitz, theorem_step
 

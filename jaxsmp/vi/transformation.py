@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from jaxsmp._pytree import select
 from jaxsmp.domains.setups.base import Mirrored
-from jaxsmp.solvers.extragradient import RunningMean, as_schedule, scheduled
+from jaxsmp.solvers.mirror.extragradient import RunningMean, as_schedule, scheduled
 from jaxsmp.vi.algorithm import like_point, shifted
 from jaxsmp.vi.product import as_setup
 

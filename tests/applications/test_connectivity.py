@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxsmp.applications import algebraic_connectivity, algebraic_connectivity_problem
-from jaxsmp.applications.edge_rounding import Edges, spanning_forest
+from jaxsmp.applications.connectivity.rounding import Edges, spanning_forest
 from jaxsmp.graph import Graph
 from tests.applications.support import (
     CLIQUE_AND_ISOLATED,

@@ -6,12 +6,11 @@ import pytest
 
 from jaxsmp import Status, solve
 from jaxsmp.api import solve_in_view
-from jaxsmp.applications import maxcut, maxcut_problem
-from jaxsmp.applications import result as result_module
-from jaxsmp.applications.cut_rounding import round_cut
+from jaxsmp.applications import maxcut, maxcut_problem, solving
+from jaxsmp.applications.cut.rounding import round_cut
 from jaxsmp.graph import Graph
+from jaxsmp.loop.tolerance import View
 from jaxsmp.solution import Interrupted
-from jaxsmp.solvers.tolerance import View
 from jaxsmp.watch import Watch
 from tests.applications.support import (
     CLIQUE_AND_ISOLATED,
@@ -82,7 +81,7 @@ def test_bounds_and_a_cut_after_ctrl_c(monkeypatch):
     def interrupt(*arguments, **options):
         raise Interrupted(solve_in_view(*arguments, **options))
 
-    monkeypatch.setattr(result_module, "solve_in_view", interrupt)
+    monkeypatch.setattr(solving, "solve_in_view", interrupt)
     with pytest.raises(Interrupted) as caught:
         maxcut(PETERSEN, KEY, rtol=0.1)
     result = caught.value.result
@@ -99,7 +98,7 @@ def test_ctrl_c_during_rounding_keeps_the_solution():
 
     calls = []
     with pytest.raises(Interrupted) as caught:
-        result_module.solve_into(build, maxcut_problem(PETERSEN), View(), KEY, {})
+        solving.solve_into(build, maxcut_problem(PETERSEN), View(), KEY, {})
     assert caught.value.result == "answer" and caught.value.solution.converged
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from jaxsmp import Status
 from jaxsmp.applications import sdp, sdp_problem
-from jaxsmp.applications.sdp_trace import identity_weights
+from jaxsmp.applications.semidefinite.trace import identity_weights
 from jaxsmp.io import read_sdpa
 from jaxsmp.sdp import SDP
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jaxsmp.applications import lovasz_theta, lovasz_theta_problem
-from jaxsmp.applications.stable_rounding import Conflicts, round_stable_set
+from jaxsmp.applications.theta.rounding import Conflicts, round_stable_set
 from jaxsmp.graph import Graph
 from jaxsmp.watch import Watch
 from tests.applications.support import (

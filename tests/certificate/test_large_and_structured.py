@@ -6,13 +6,16 @@ import pytest
 
 import jaxsmp
 from jaxsmp import Auto, Problem, Reals, Status, solve
-from jaxsmp.certificate.lower import lower_bound
-from jaxsmp.certificate.scales import measure
+from jaxsmp.certificate.structures import structure_of
 from jaxsmp.certificate.upper import upper_bound
 from jaxsmp.operators import LowRank, SharedPattern, Sparse
-from jaxsmp.solvers import factor_solver
+from jaxsmp.solvers.factor import base as factor_solver
 
 KEY = jax.random.key(0)
+
+
+def lower_bound(problem, x, factor):
+    return structure_of(problem).of(problem).lower_bound(problem, x, factor)
 
 
 def cycle_cut(n, dtype=float, trace=1.0):
@@ -63,7 +66,7 @@ def test_any_factor_at_all_gives_a_true_bound_after_repair(build):
     factors *= rng.random((2000, 5, 1)) < 0.9
 
     def bound(factor):
-        return lower_bound(problem, measure(problem), np.zeros(5), factor)
+        return lower_bound(problem, np.zeros(5), factor)
 
     bounds = jax.jit(jax.vmap(bound))(factors)
     assert bounds.certified.all()
@@ -75,9 +78,7 @@ def test_untouched_rows_get_no_more_than_their_trace():
     B[-1], B[:, -1], B[-1, -1] = 1, 1, 0
     A = Sparse(42, 41, rows, rows, rows, np.full(41, 41, np.float32))
     problem = Problem(A, B, -np.ones(41, np.float32), Reals())  # Y's last row is zero.
-    bound = jax.jit(lambda p: lower_bound(p, measure(p), p.c, np.ones((42, 2), np.float32)))(
-        problem
-    )
+    bound = jax.jit(lambda p: lower_bound(p, p.c, np.ones((42, 2), np.float32)))(problem)
     assert bound.certified and 0.999 < bound.value <= 1
 
 
@@ -99,7 +100,7 @@ def test_many_like_terms_do_not_drift_in_float32(storage):
 @jax.jit
 def bound_at(problem, x):
     floor = problem.cost(x)
-    return upper_bound(problem, measure(problem), x, KEY, floor, floor).value
+    return upper_bound(problem, x, KEY, floor, floor).value
 
 
 def test_lanczos_bounds_a_zero_matrix():
@@ -114,7 +115,7 @@ def test_a_hub_does_not_inflate_the_lower_bound_in_float32():
     star = SharedPattern(n, 0 * leaves, leaves, np.full(n - 1, 0.7, np.float32))
     factor = np.full((n, 1), n**-0.5, np.float32)
     exact = 2 * float(np.float32(0.7)) * (n - 1) / n
-    bound = jax.jit(lambda p: lower_bound(p, measure(p), p.c + 1, factor).value)
+    bound = jax.jit(lambda p: lower_bound(p, p.c + 1, factor).value)
     assert exact * (1 - 1e-5) < float(bound(Problem(star, star))) / 2 <= exact
 
 

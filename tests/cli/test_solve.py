@@ -11,7 +11,8 @@ import scipy.io
 
 import jaxsmp
 from jaxsmp.cli.arguments import SOLVERS
-from jaxsmp.io import load_solution, spreadsheet
+from jaxsmp.io import load_solution
+from jaxsmp.io.text import spreadsheet
 
 # λ_max(diag(x1, 3·x2, 0)) on the simplex is least at (3/4, 1/4).
 A = np.array([np.diag([1.0, 0, 0]), np.diag([0, 3.0, 0])])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxsmp.io import FileWarning, read_table
-from jaxsmp.io.spreadsheet import write_csv
+from jaxsmp.io.text.spreadsheet import write_csv
 from tests.io.support import assert_refused
 
 pytestmark = pytest.mark.filterwarnings("error::jaxsmp.io.FileWarning")

@@ -1,4 +1,4 @@
-"""The commands, in the order of the help. Each imports its application only when it runs."""
+"""The commands, in the order of the help."""
 
 from jaxsmp.cli.commands.connectivity import CONNECTIVITY
 from jaxsmp.cli.commands.graphs import AVERAGING, MAXCUT, THETA

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxsmp.applications import algebraic_connectivity
 from jaxsmp.cli.arguments import InputPath, count, positive
 from jaxsmp.cli.command import Command, Solve, source
 from jaxsmp.cli.commands.graphs import add_graph, edge_columns, graph_title, warn_if_disconnected
@@ -31,8 +32,6 @@ def _named_alike(graph: Graph, fixed: Graph) -> list[Graph]:
 
 
 def _connectivity(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import algebraic_connectivity
-
     graph, fixed = source(args).graph(args.header), None
     if args.fixed is not None:
         graph, fixed = _named_alike(graph, source(args, args.fixed).graph(args.header))

@@ -5,11 +5,14 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 
+from jaxsmp.applications import fastest_averaging, lovasz_theta, maxcut
 from jaxsmp.cli.arguments import InputPath, add_input
 from jaxsmp.cli.command import Command, Solve, source
 from jaxsmp.cli.report import Report
 from jaxsmp.graph import Graph
+from jaxsmp.io.graphs.node_weights import parse_node_weights
 
 
 def add_graph(parser: ArgumentParser) -> None:
@@ -31,8 +34,6 @@ def edge_columns(graph: Graph) -> dict[str, Any]:
 
 def warn_if_disconnected(args: Namespace, graph: Graph, consequence: str) -> None:
     """Explain beforehand an answer that is correct but of no use."""
-    from scipy.sparse import coo_array, csgraph
-
     adjacency = coo_array((np.ones(len(graph.rows)), (graph.rows, graph.cols)), (graph.n, graph.n))
     parts = csgraph.connected_components(adjacency, directed=False, return_labels=False)
     if parts > 1:
@@ -41,8 +42,6 @@ def warn_if_disconnected(args: Namespace, graph: Graph, consequence: str) -> Non
 
 
 def _maxcut(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import maxcut
-
     graph = source(args).graph(args.header)
     result = solve(maxcut, graph)
     answer = {"node": graph.names, "side": np.asarray(result.cut, int)}
@@ -64,9 +63,6 @@ def _add_theta_arguments(parser: ArgumentParser) -> None:
 
 
 def _theta(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import lovasz_theta
-    from jaxsmp.io.node_weights import parse_node_weights
-
     file = source(args)
     graph = file.graph(args.header)
     weights = file.node_weights(graph)
@@ -83,8 +79,6 @@ def _theta(args: Namespace, solve: Solve) -> Report:
 
 
 def _averaging(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import fastest_averaging
-
     graph = source(args).graph(args.header)
     warn_if_disconnected(args, graph, "averaging never converges")
     result = solve(fastest_averaging, graph)

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from jaxsmp.applications import min_spectral_norm
 from jaxsmp.cli.arguments import add_input
 from jaxsmp.cli.command import Command, Solve, source
 from jaxsmp.cli.commands.domain import add_domain, chosen_domain
@@ -14,8 +15,6 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 
 def _norm(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import min_spectral_norm
-
     (domain, name), arrays = chosen_domain(args), source(args).arrays()
     if arrays.c is not None and arrays.c.any():
         raise ValueError(f"{args.file}: the least norm has no cost c; remove it, or use 'solve'")

@@ -2,16 +2,15 @@
 
 import warnings
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
 
 import jaxsmp
+from jaxsmp.applications import sdp
 from jaxsmp.cli.arguments import add_input, count, positive
 from jaxsmp.cli.command import Command, Solve, source
 from jaxsmp.cli.commands.domain import DOMAIN_OPTIONS, add_domain, chosen_domain
 from jaxsmp.cli.report import Report
-
-if TYPE_CHECKING:
-    from jaxsmp.io.formats import Source
+from jaxsmp.io.formats import Source
+from jaxsmp.paper import random_family
 
 _MAX_DEMO_PAIRS = 2 * 10**9
 
@@ -22,8 +21,6 @@ def _add_demo_arguments(parser: ArgumentParser) -> None:
 
 
 def _demo(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.paper import random_family
-
     if args.m * args.n**2 // 2 > _MAX_DEMO_PAIRS:
         raise ValueError(f"--n and --m are too large: m*n*n/2 must be at most {_MAX_DEMO_PAIRS:,}")
     problem = random_family(args.seed, args.n, args.m)
@@ -63,9 +60,7 @@ def _solve(args: Namespace, solve: Solve) -> Report:
     return _solved(problem, solve, args.file, name)
 
 
-def _solve_sdp(file: "Source", args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import sdp
-
+def _solve_sdp(file: Source, args: Namespace, solve: Solve) -> Report:
     data = file.sdp()
     for option in DOMAIN_OPTIONS:
         if getattr(args, option) is not None:

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
+from jaxsmp.applications import e_optimal_design, sparse_pca
 from jaxsmp.cli.arguments import add_input, nonnegative
 from jaxsmp.cli.command import Command, Solve, source
 from jaxsmp.cli.report import Report
@@ -15,8 +16,6 @@ def _add_design_arguments(parser: ArgumentParser) -> None:
 
 
 def _design(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import e_optimal_design
-
     table = source(args).table(args.header)
     m, n = table.values.shape
     result = solve(e_optimal_design, table.values)
@@ -65,8 +64,6 @@ def _is_covariance(args: Namespace, values: np.ndarray) -> bool:
 
 
 def _pca(args: Namespace, solve: Solve) -> Report:
-    from jaxsmp.applications import sparse_pca
-
     table = source(args).table(args.header)
     rows, n = table.values.shape
     is_covariance = _is_covariance(args, table.values)

@@ -1,0 +1,146 @@
+"""Semidefinite programs whose Y has a known or bounded trace.
+
+If Tr Y = a, then max ⟨F_0, Y⟩ over ⟨F_i, Y⟩ = b_i equals min λ_max(a·F_0 − Σ x_i F_i) + b·x/a.
+A bound Tr Y <= a becomes an equation with one more row and column, of zeros.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.experimental
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+
+from jaxsmp._pytree import is_concrete, pytree, replace, static
+from jaxsmp.applications.result import Result
+from jaxsmp.applications.semidefinite.trace import (
+    checked_trace,
+    identity_error,
+    identity_weights,
+    restating,
+)
+from jaxsmp.applications.solving import Bounded, solve_into
+from jaxsmp.domains import Reals
+from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.loop.tolerance import View
+from jaxsmp.operators import LowRank, Sparse
+from jaxsmp.problem import Problem
+from jaxsmp.sdp import SDP
+from jaxsmp.solution import Solution, Status
+from jaxsmp.watch import Watch
+
+_TIGHT = 0.99  # The share of a trace bound from which it counts as used up.
+_SETTINGS: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # It moved in JAX 0.8.
+
+
+@pytree
+class SDPResult(Result):
+    """Bounds on max ⟨F_0, Y⟩, which is also min b·x over Σ x_i F_i ⪰ F_0.
+
+    Attributes:
+        lower, upper: enclose the optimum; `lower` is an estimate unless `solution.certified`.
+        x: (m,). With a constant trace it is feasible for the minimisation, with b·x = upper.
+        factor: (n, r), with Y = factor·factorᵀ on the diagonal blocks.
+        trace: the trace of Y that the constraints imply, or the bound that was given.
+        trace_is_bound: whether the answer holds only under Tr Y <= trace.
+        tight: whether Y uses that bound up, so that a larger one may give a larger optimum.
+    """
+
+    x: jax.Array
+    factor: jax.Array
+    trace: float = static()
+    trace_is_bound: bool = static()
+    tight: jax.Array
+
+
+class _Model(NamedTuple):
+    problem: Problem
+    trace: float
+    weights: np.ndarray | None  # Σ w_i F_i = I, if the trace is constant.
+    kept: np.ndarray  # The constraints that the problem has a variable for.
+
+
+def _rank_one(data: SDP, n: int, trace: float) -> LowRank | None:
+    """trace·F_0 as an outer product, if it is a full one; theta problems spell theirs out."""
+    rows, cols, values = (part[data.matrix == 0] for part in (data.rows, data.cols, data.values))
+    first = rows == 0
+    if len(values) != data.n * (data.n + 1) // 2 or first.sum() != data.n:
+        return None
+    vector = np.zeros(n)
+    vector[cols[first]] = values[first]
+    if not np.array_equal(vector[rows] * vector[cols], vector[0] * values):
+        return None
+    return LowRank(vector, trace / vector[0])
+
+
+def _model(data: SDP, trace_bound: float | None) -> _Model:
+    if not isinstance(data, SDP):
+        raise TypeError("data must be an SDP, such as jaxsmp.io.read_sdpa returns.")
+    stored = data.values != 0
+    entries = (part[stored] for part in (data.matrix, data.rows, data.cols, data.values))
+    data = SDP(data.block_sizes, np.asarray(data.b, float), *entries)
+    weights = identity_weights(data)
+    trace, n = checked_trace(data, weights, trace_bound), data.n + (weights is None)
+    keep = np.ones(data.m, bool) if weights is None else ~restating(data, trace)
+    keep[0] |= not keep.any()
+
+    def family(m: int, chosen: np.ndarray, index: np.ndarray, scale: float) -> Sparse:
+        positions = data.rows[chosen], data.cols[chosen]
+        return Sparse(n, m, index[chosen], *positions, scale * data.values[chosen])
+
+    renumbered = np.append(0, np.cumsum(keep) - 1)[data.matrix]
+    A = family(int(keep.sum()), np.append(False, keep)[data.matrix], renumbered, -1.0)
+    B = _rank_one(data, n, trace) or family(1, data.matrix == 0, data.matrix, trace)
+    problem = Problem(A, B, data.b[keep] / trace, Reals())
+    return _Model(problem, trace, weights, np.flatnonzero(keep))
+
+
+@partial(jax.jit, static_argnums=(2, 3))
+def _answer(solution: Solution, model: _Model, n: int, m: int) -> tuple[jax.Array, ...]:
+    """x and the factor in the program's own units, and whether a trace bound is used up."""
+    x = jnp.zeros(m, solution.x.dtype).at[model.kept].set(solution.x)
+    if model.weights is not None:
+        x += (solution.value - dot(model.problem.c, solution.x)) * model.weights.astype(x.dtype)
+    factor = solution.factor[:n]
+    tight = (model.weights is None) & (inner(factor, factor) >= _TIGHT)
+    return x / model.trace, factor * model.trace**0.5, tight
+
+
+def _margin(problem: Problem, trace_error: Any, x: jax.Array, size: jax.Array) -> jax.Array:
+    """The data is rounded as it is scaled and read, and the trace is known only so well."""
+    assert problem.B is not None
+    # An operator allows for five roundings at least, of which two are due here.
+    entries = 0.4 * (problem.A.rounding(x) + problem.B.rounding(jnp.ones(1, x.dtype)))
+    costs = inner(jnp.abs(problem.c), jnp.abs(x))
+    return entries + epsilon(x) * costs + trace_error * (size + costs)
+
+
+def sdp_problem(data: SDP, trace_bound: float | None = None) -> Problem:
+    """The eigenvalue problem with the same optimum as the SDP."""
+    return _model(data, trace_bound).problem
+
+
+def sdp(
+    data: SDP, key: jax.Array, trace_bound: float | None = None, **solve_options: Any
+) -> SDPResult:
+    """Solve an SDP. `trace_bound` is needed when the constraints do not fix Tr Y."""
+    model = _model(data, trace_bound)
+    bounded = model.weights is None
+
+    def build(found: Bounded, _: Watch) -> SDPResult:
+        x, factor, tight = _answer(found.solution, model, data.n, data.m)
+        return SDPResult(*found, x, factor, model.trace, bounded, tight)
+
+    view = View(Partial(_margin, model.problem, identity_error(data, model.weights)))
+    result = solve_into(build, model.problem, view, key, solve_options)
+    solution = result.solution
+    if solution.x.dtype == np.float32 and is_concrete(solution) and solution.at_zero:
+        # The program has more digits than float32 kept, and they may show a small optimum.
+        with _SETTINGS.enable_x64(True):
+            exact = sdp(data, key, trace_bound, **solve_options | {"init": solution})
+            is_zero = bool(exact.converged) and float(exact.lower) <= 0 <= float(exact.upper)
+        code = jnp.int32((Status.CONVERGED if is_zero else Status.PRECISION_LIMIT).value)
+        solution = replace(solution, status_code=code, at_zero=jnp.asarray(is_zero))
+    return replace(result, solution=solution)

@@ -1,0 +1,1 @@
+"""The least spectral norm."""

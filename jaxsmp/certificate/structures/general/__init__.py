@@ -1,0 +1,1 @@
+"""Constraints on Y of no known structure."""

@@ -1,0 +1,1 @@
+"""The readers that return a semidefinite program, or the arrays of a problem."""

@@ -1,0 +1,1 @@
+"""What is minimised of the spectrum: one function of the eigenvalues to a file."""

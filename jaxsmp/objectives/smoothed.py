@@ -1,0 +1,87 @@
+"""The soft largest eigenvalue, whose bonus is μ times the entropy −Tr Y log Y."""
+
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import entr, logsumexp
+
+from jaxsmp.domains import Simplex
+from jaxsmp.linalg.basics import dot, epsilon, inner
+from jaxsmp.linalg.dense_bounds import decomposition_error, factorisation_error
+from jaxsmp.linalg.factorise import eigh, eigvalsh
+from jaxsmp.objectives.base import Aim, Objective, Upper
+from jaxsmp.operators.matrix import Matrix
+
+
+class Smoothed(Objective):
+    """μ·log Tr exp(M/μ)."""
+
+    full_rank: ClassVar[bool] = True
+
+    def __init__(self, temperature: jax.Array) -> None:
+        self.temperature = temperature
+
+    def bonus(self, dual: jax.Array) -> jax.Array:
+        weights = eigvalsh(dual)
+        return self.temperature * inner(weights, _surprises(weights))
+
+    def bounded_bonus(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        gram = dot(factor.T, factor)
+        weights, basis = eigh(gram)
+        # Forming the Gram matrix rounds each entry in proportion to the lengths of its columns.
+        error = decomposition_error(gram, basis, weights, basis) + 2 * epsilon(gram)
+        # −t·log t is concave, so on an interval it is least at an end.
+        ends = entr(jnp.clip(jnp.stack([weights - error, weights + error]), 0, 1))
+        least, doubt = ends.min(0).sum(), jnp.abs(ends[1] - ends[0]).sum() / 2
+        error = doubt + factorisation_error(len(weights), least)
+        return self.temperature * (least + doubt), self.temperature * error
+
+    def bonus_change(self, distance: jax.Array, n: int) -> jax.Array:
+        distance = jnp.maximum(distance, epsilon(distance))
+        return self.temperature * distance * (1 + jnp.log(n / distance))  # Audenaert, 2007
+
+    def pull(self, factor: jax.Array) -> jax.Array:
+        weights, basis = eigh(dot(factor.T, factor))
+        return self.temperature * dot(factor, dot(basis * _surprises(weights)[None], basis.T))
+
+    def upper_bound(self, matrix: Matrix, aim: Aim) -> Upper:
+        full, heat = matrix.dense(), self.temperature
+        values, basis = eigh(full)
+        estimate = values[-1] + heat * logsumexp((values - values[-1]) / heat)
+        error = decomposition_error(full, basis, values, basis)
+        error += factorisation_error(matrix.n, heat * math.log(matrix.n))
+        return Upper(estimate + error, estimate, error)
+
+    def best_reply(self, matrix: Matrix, guess: jax.Array, accuracy: jax.Array) -> jax.Array:
+        return gibbs_factor(matrix.dense() / self.temperature)
+
+    def response(self, values: jax.Array, width: jax.Array) -> tuple[Any, ...]:
+        heat, ones = self.temperature / width, jnp.ones_like(values)
+        weights = Simplex(ones[0]).penalised_project(values, ones, heat)
+        levels, visible = values - weights, weights > epsilon(values)
+        logs = jnp.log(jnp.where(visible, weights, weights[-1]))
+        logs += jnp.where(visible, 0, (levels - levels[-1]) / heat)
+        return weights, heat * logs, exp_differences(logs) / heat, None
+
+
+def _surprises(weights: jax.Array) -> jax.Array:
+    # Weights below rounding are noise, and their logarithms would be too.
+    return -jnp.log(jnp.maximum(weights, epsilon(weights)))
+
+
+def gibbs_factor(matrix: jax.Array) -> jax.Array:
+    """An (n, n) factor of exp(M)/Tr exp(M)."""
+    values, vectors = eigh(matrix)
+    return vectors * jnp.sqrt(jax.nn.softmax(values))[None]
+
+
+def exp_differences(logs: jax.Array) -> jax.Array:
+    """The (n, n) divided differences (exp a − exp b)/(a − b), without cancellation."""
+    distance = jnp.abs(logs[:, None] - logs[None])
+    close = distance < epsilon(logs) ** 0.5
+    ratio = jnp.where(
+        close, 1 - distance / 2, -jnp.expm1(-distance) / jnp.where(close, 1, distance)
+    )
+    return jnp.exp(jnp.maximum(logs[:, None], logs[None])) * ratio

@@ -1,0 +1,190 @@
+"""Proximal-point steps in x, each solved roughly by L-BFGS on the factor alone.
+
+Around a centre x_k, the function maximised over ‖U‖_F = 1 is
+
+    min over x in Q of  ⟨M(x), U Uᵀ⟩ + c·x + ‖x − x_k‖²/(2σ).
+
+The minimum is one projection, and the gradient is 2(M(x)U − θU) with θ = ⟨U, M(x)U⟩. A large σ
+makes x converge in few moves of the centre but makes this function stiff. So σ is steered until
+the errors on both sides, the squared gradient and the proximal term, are of one size. The centre
+moves every few steps, and the L-BFGS memory is kept across the moves. That is fastest on most
+problems, but unsafe on stiff ones, so a long run solves each step ever more exactly.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp._pytree import pytree, replace, select, static
+from jaxsmp.linalg.basics import epsilon, inner, positive
+from jaxsmp.linalg.lbfgs import Ascent, ascend, new_ascent
+from jaxsmp.problem import Problem
+from jaxsmp.solution import Solution
+from jaxsmp.solvers.base import Candidate, Plan, Solver
+from jaxsmp.solvers.factor.base import FactorSolver
+from jaxsmp.solvers.factor.mirror_prox import MirrorProx
+from jaxsmp.solvers.start import term_size
+
+_PERIOD = 8  # Steps between moves of the centre, at first.
+_SLOWDOWN = 500  # After each so many steps, the period grows by as much again.
+_ERROR_RATIO = 3.0  # The squared gradient over the proximal term that σ is steered to.
+_UNSOLVED_RATIO = 10.0  # Above this ratio the centre waits, for up to three more periods.
+_STEERING = 0.15  # The power of that ratio's error by which σ changes: slow, so it does not swing.
+_MOST_CARE = 16  # A long run weighs the gradient up to the square of this more heavily.
+_NOISE = 16  # Roundings in the function's value.
+_TILT_SHARE = 0.4  # Of the tolerance.
+
+
+class State(NamedTuple):
+    x: jax.Array
+    factor: jax.Array  # Of about unit norm.
+    centre: jax.Array
+    metric: jax.Array  # (m,): x moves in the norm ‖metric·dx‖.
+    width: jax.Array  # The unit of the function.
+    growth: jax.Array  # How much wider the spectrum has become since, at least.
+    balance: jax.Array  # σ in that unit.
+    tilt: jax.Array  # c is lowered by tilt·metric.
+    tolerance: jax.Array
+    ascent: Ascent
+    steps: jax.Array
+    moved_at: jax.Array  # The step at which the centre last moved.
+
+
+@pytree
+class Refinement(FactorSolver):
+    """The quasi-Newton refinement for any domain. A step is one block product.
+
+    `init` opens with `opening` Mirror-Prox steps, unless it is given a warm start.
+    """
+
+    opening: int = static(default=4)
+
+    def configure(self, problem: Problem, plan: Plan) -> Solver:
+        opening = 0 if plan.warm_rank else min(self.opening, plan.max_steps - 1)
+        return replace(super().configure(problem, plan), opening=opening)
+
+    def steps_in_init(self) -> int:
+        return self.opening
+
+    def round_length(self) -> int:
+        return 3 * _PERIOD
+
+    def patience(self) -> int:
+        return 4000
+
+    def init(self, problem: Problem, key: jax.Array, warm: Solution | None = None) -> State:
+        method, keys = MirrorProx(self.columns(problem)), jax.random.split(key, self.opening + 1)
+        first = method.init(problem, keys[0], warm)
+        if warm is None and self.opening:
+            first, _ = jax.lax.scan(
+                lambda s, key: (method.step(problem, s, key), None), first, keys[1:]
+            )
+        width = jnp.maximum(first.width.value, first.least_width)
+        zero, rank = jnp.zeros_like(width), first.factor.shape[1]
+        # A pair costs two passes over two factors; keep that well below the operator's own work.
+        work = problem.A.work(rank) + (problem.B.work(rank) if problem.B else 0)
+        memory = int(min(max(work / (8 * first.factor.size), 4), 12))
+        return State(
+            x=first.x,
+            factor=first.factor,
+            centre=first.x,
+            metric=first.metric,
+            width=width,
+            growth=zero + 1,
+            balance=zero + 2 * problem.n**0.5,
+            tilt=zero,
+            tolerance=zero,
+            ascent=new_ascent(first.factor.size, memory, zero + 0.1),
+            steps=jnp.int32(0),
+            moved_at=jnp.int32(0),
+        )
+
+    def step(self, problem: Problem, state: State, key: jax.Array) -> State:
+        fresh = state.steps == state.moved_at
+        trial = _evaluated(problem, state, fresh)
+        ascent, accepted = ascend(state.ascent, trial.value, trial.gradient, trial.noise, fresh)
+        state = state._replace(x=trial.x, factor=trial.factor, ascent=ascent, steps=state.steps + 1)
+        ratio = _error_ratio(state, trial)
+        # Move the centre to x when its time has come, and choose σ and the tilt for the next one.
+        moved = state.x, _steered(problem, state, ratio), _tilt(problem, state), state.steps
+        kept = state.centre, state.balance, state.tilt, state.moved_at
+        centre, balance, tilt, moved_at = select(accepted & _is_due(state, ratio), moved, kept)
+        return state._replace(centre=centre, balance=balance, tilt=tilt, moved_at=moved_at)
+
+    def candidate(self, problem: Problem, state: State) -> Candidate:
+        return Candidate(
+            state.x, state.factor, residual=state.width * jnp.sqrt(state.ascent.energy)
+        )
+
+    def review(self, problem: Problem, state: State, goal: jax.Array) -> State:
+        growth = jnp.fmax(term_size(problem, state.x) / (2 * state.width), 1)
+        return state._replace(tolerance=jnp.where(jnp.isfinite(goal), goal, 0), growth=growth)
+
+
+class _Trial(NamedTuple):
+    """The function at the factor that L-BFGS proposes, in units of the width."""
+
+    factor: jax.Array
+    scale: jax.Array  # 1/‖factor‖
+    x: jax.Array
+    distance: jax.Array  # The proximal term.
+    value: jax.Array
+    gradient: jax.Array
+    noise: jax.Array
+
+
+def _evaluated(problem: Problem, state: State, fresh: jax.Array) -> _Trial:
+    """After a move of the centre, the `fresh` function is taken at the old factor."""
+    width, metric = state.width, state.metric
+    factor = state.factor + jnp.where(fresh, 0, state.ascent.move.reshape(state.factor.shape))
+    scale = jax.lax.rsqrt(inner(factor, factor))
+    unit = factor * scale
+    factor, scale = jnp.where(fresh, unit, factor), jnp.where(fresh, 1, scale)
+
+    stiffness = metric * (metric / (state.balance * width))
+    slopes = problem.gradient(unit) - state.tilt * metric
+    x = problem.prox(state.centre - slopes / stiffness, stiffness)
+    image = problem.matrix(x) @ unit + problem.objective.pull(unit)
+    mean, cost = inner(unit, image), problem.cost(x) - state.tilt * inner(metric, x)
+    distance = inner(stiffness * (x - state.centre), x - state.centre) / (2 * width)
+    gradient = ((image - mean * unit) * (2 * scale / width)).ravel()
+    noise = _NOISE * epsilon(x) * (1 + (jnp.abs(mean) + jnp.abs(cost)) / width + distance)
+    return _Trial(factor, scale, x, distance, (mean + cost) / width + distance, gradient, noise)
+
+
+def _care(state: State) -> jax.Array:
+    return 1 + state.moved_at // _SLOWDOWN
+
+
+def _error_ratio(state: State, trial: _Trial) -> jax.Array:
+    """The error in the factor over that in x."""
+    # Errors at the level of rounding say nothing, and must not drive σ anywhere.
+    floor = 100 * epsilon(trial.x) ** 2
+    strictness = (jnp.minimum(_care(state), _MOST_CARE) ** 2).astype(trial.x.dtype)
+    error = strictness * state.ascent.energy / trial.scale**2 + _ERROR_RATIO * floor
+    return error / (trial.distance + floor) / state.growth
+
+
+def _is_due(state: State, ratio: jax.Array) -> jax.Array:
+    period = _PERIOD * _care(state)
+    due = (state.moved_at + _PERIOD // 2) // _PERIOD * _PERIOD + period
+    return state.steps >= due + jnp.where(ratio < _UNSOLVED_RATIO, 0, 3 * period)
+
+
+def _steered(problem: Problem, state: State, ratio: jax.Array) -> jax.Array:
+    """σ, changed at most twofold, and kept from where rounding would swamp the steps in x."""
+    balance = state.balance * jnp.clip((_ERROR_RATIO / ratio) ** _STEERING, 0.5, 2)
+    return jnp.clip(balance, 1e-3, state.growth * problem.n / epsilon(ratio) ** 0.75)
+
+
+def _tilt(problem: Problem, state: State) -> jax.Array:
+    """How far to lower each c_j, per unit of ‖A_j‖, at the price of a share of the tolerance.
+
+    Where x >= 0, the lower bound hangs on the smallest entries of A*(Y) + c, and the entries of
+    large A_j are the noisiest. Tilting lifts those clear, at little cost since their x_j are small.
+    """
+    if not problem.domain.nonnegative or problem.regularization is not None:
+        return state.tilt
+    affordable = _TILT_SHARE * state.tolerance / positive(inner(state.metric, state.x))
+    return jnp.minimum(affordable, 1e-3 / problem.n**0.5)

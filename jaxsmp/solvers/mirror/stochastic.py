@@ -1,0 +1,94 @@
+"""The paper's randomized Mirror-Prox method."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxsmp._arrays import as_size
+from jaxsmp._pytree import assign, pytree, static
+from jaxsmp.linalg.basics import gaussian
+from jaxsmp.linalg.series import sampled_exponential, truncation_level
+from jaxsmp.operators.matrix import Matrix
+from jaxsmp.problem import Problem
+from jaxsmp.solvers.mirror.ergodic import ErgodicState, Start
+from jaxsmp.solvers.mirror.extragradient import RunningMean, as_schedule, scheduled
+from jaxsmp.solvers.mirror.logarithm import Exponent
+from jaxsmp.solvers.mirror.matrix_prox import MatrixMirrorProx
+
+
+class SeriesMemory(NamedTuple):
+    probe: jax.Array  # (n, 1): the power method goes on from here.
+    terms: RunningMean  # Of the truncation levels.
+
+
+def may_square(matrix: Matrix) -> bool:
+    """Whether an (n, n) array is affordable: the matrix is small, or is one already."""
+    return matrix.full is not None or matrix.n <= 256
+
+
+def draw_samples(key: jax.Array, shape: tuple[int, int], dtype: Any) -> jax.Array:
+    """`jax.random.normal`, so that users can redraw them; a TPU draws only in float32."""
+    return jax.lax.platform_dependent(
+        key,
+        tpu=lambda key: gaussian(key, shape, dtype),
+        default=lambda key: jax.random.normal(key, shape, dtype),
+    )
+
+
+@pytree
+class StochasticMirrorProx(MatrixMirrorProx):
+    """Algorithm 2 of the paper: Y is estimated from exp(V/2) times Gaussian vectors.
+
+    A step splits its key in two, and each half draws `jax.random.normal(half, (n, samples))`.
+
+    Args:
+        samples: N, the Gaussian vectors for each exponential.
+        step_size: γ, or a function from the number of steps taken to γ. The paper's by default.
+        truncation: the degree J of the series, or a function of the number of steps taken and
+            of ‖V/2‖ that gives it. The default is ⌊max(ln 1000, e·‖V/2‖)⌋. From ‖V/2‖ = 8 on,
+            the series is shifted and split, and each piece gets that default.
+        norm_rtol: adds norm_rtol·max_j ‖A_j‖ to the tolerance. The paper's stopping rule is
+            `norm_rtol=0.002` together with `rtol=0`.
+    """
+
+    samples: int = static()
+    truncation: Any
+
+    def __init__(
+        self,
+        samples: int = 1,
+        *,
+        step_size: Any = None,
+        truncation: Any = None,
+        norm_rtol: Any = 0.0,
+    ) -> None:
+        super().__init__(step_size=step_size, norm_rtol=norm_rtol)
+        if isinstance(truncation, float):
+            as_size("truncation", truncation)
+        truncation = as_schedule("truncation", truncation)
+        assign(self, samples=as_size("samples", samples), truncation=truncation)
+
+    def columns(self, problem: Problem) -> int:
+        return self.samples
+
+    def first_memory(self, start: Start) -> SeriesMemory:
+        return SeriesMemory(start.probe, RunningMean.starting_at(jnp.zeros_like(start.gap)))
+
+    def exponential(
+        self, V: Exponent, steps: jax.Array, memory: SeriesMemory, key: jax.Array
+    ) -> tuple[jax.Array, SeriesMemory]:
+        def degree(size: jax.Array) -> jax.Array:
+            if self.truncation is None:
+                return truncation_level(size)
+            return scheduled(self.truncation, size.dtype, steps, size)
+
+        samples = draw_samples(key, (V.matrix.n, self.samples), V.scale.dtype)
+        factor, probe, terms = sampled_exponential(
+            lambda v: V @ v / 2, samples, memory.probe, degree, may_square(V.matrix)
+        )
+        return factor, SeriesMemory(probe, memory.terms.add(terms, jnp.ones_like(terms)))
+
+    def mean_truncation(self, state: ErgodicState) -> jax.Array:
+        """The mean number of series terms for one exponential, over the steps so far."""
+        return state.own.memory.terms.value
