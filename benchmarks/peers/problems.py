@@ -48,7 +48,7 @@ def solve_with_jaxsmp(name: str) -> Callable[..., tuple[jaxsmp.Solution, np.ndar
     data = _read(name)
 
     def solve_file(key: object, rtol: float) -> tuple[jaxsmp.Solution, np.ndarray]:
-        result = jaxsmp.applications.semidefinite.model(data, key, rtol=rtol)  # type: ignore[arg-type]
+        result = jaxsmp.applications.sdp(data, key, rtol=rtol)  # type: ignore[arg-type]
         return result.solution, np.asarray(result.x)
 
     return solve_file
