@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jaxsmp.linalg.basics import careful_sum, epsilon, inner, largest, sum_last
 from jaxsmp.problem import Problem
 
+VIOLATION = 1e-10  # What an estimate may leave of a constraint, beside rounding.
+
 
 class Moments(NamedTuple):
     """A*(Y) + c and ⟨B, Y⟩ + the bonus, for a Y ⪰ 0 of trace 1, with their allowances."""

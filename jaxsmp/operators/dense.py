@@ -11,7 +11,7 @@ from jaxsmp._pytree import assign, is_concrete, pytree
 from jaxsmp.linalg.basics import careful_sum, dot, largest, norm, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
-from jaxsmp.operators.rounding import combination_error, combine, relative_error
+from jaxsmp.operators.rounding import combination_error, combine, relative_error, row_lengths
 
 
 def symmetry_tolerance(dtype: Any) -> float:
@@ -84,7 +84,9 @@ class Dense(Operator):
         return dot(self._rows, dot(factor, factor.T).ravel())
 
     def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
-        values, size = careful_sum(self._rows * dot(factor, factor.T).reshape(1, -1))
+        values, _ = careful_sum(self._rows * dot(factor, factor.T).reshape(1, -1))
+        lengths = row_lengths(factor)
+        size = dot(jnp.abs(self._rows), (lengths * lengths.T).ravel())
         return values, relative_error(factor.shape[1], size) * size
 
     def rounding(self, x: jax.Array) -> jax.Array:

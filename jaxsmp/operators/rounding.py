@@ -12,12 +12,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, epsilon
+from jaxsmp.linalg.basics import blocked_dot, careful_sum, dot, epsilon, sum_last
 
 
 def relative_error(length: int, like: Any) -> float:
     """The allowance for an inner product of this length, in the dtype of `like`."""
     return (2 + math.sqrt(length) / 2) * epsilon(like)
+
+
+def row_lengths(factor: jax.Array) -> jax.Array:
+    """(n, 1). An entry of U Uᵀ can cancel to nothing, and still rounds like a product of these."""
+    return jnp.sqrt(sum_last(factor**2))[:, None]
 
 
 def _needs_exact_sums(x: jax.Array) -> bool:

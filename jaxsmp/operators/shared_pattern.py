@@ -12,7 +12,7 @@ from jaxsmp.linalg.basics import careful_sum, dot, norm
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.pattern import Pattern, distinct_positions, lay_out
-from jaxsmp.operators.rounding import combination_error, combine, relative_error
+from jaxsmp.operators.rounding import combination_error, combine, relative_error, row_lengths
 
 
 @pytree
@@ -65,7 +65,8 @@ class SharedPattern(Operator):
         return dot(self.values, self.pattern.sample(factor))
 
     def bounded_adjoint(self, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
-        values, size = careful_sum(self.values * self.pattern.sample(factor)[None])
+        values, _ = careful_sum(self.values * self.pattern.sample(factor)[None])
+        size = dot(jnp.abs(self.values), self.pattern.sample(row_lengths(factor)))
         return values, relative_error(factor.shape[1], size) * size
 
     def rounding(self, x: jax.Array) -> jax.Array:

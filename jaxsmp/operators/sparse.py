@@ -9,12 +9,12 @@ import numpy as np
 
 from jaxsmp._arrays import as_float, as_indices, as_size, to_array
 from jaxsmp._pytree import assign, is_concrete, pytree, static
-from jaxsmp.linalg.basics import careful_sum, largest, sum_last
+from jaxsmp.linalg.basics import careful_sum, largest, positive, sum_last
 from jaxsmp.operators.base import Operator
 from jaxsmp.operators.matrix import Matrix
 from jaxsmp.operators.padded import take
 from jaxsmp.operators.pattern import Pattern, distinct_positions, lay_out
-from jaxsmp.operators.rounding import relative_error
+from jaxsmp.operators.rounding import relative_error, row_lengths
 
 
 @pytree
@@ -103,8 +103,7 @@ class Sparse(Operator):
         size = jnp.zeros(self.m, terms.dtype)
         if self.index is not None:
             terms, size = careful_sum(terms, self.total, self.spread, self.longest)
-        # An entry of U Uᵀ can cancel to nothing, and still carries the rounding of its terms.
-        lengths = self._to_entries(self.pattern.sample(jnp.sqrt(sum_last(factor**2))[:, None]))
+        lengths = self._to_entries(self.pattern.sample(row_lengths(factor)))
         size = jnp.maximum(size, self.total(jnp.abs(self.values) * lengths))
         return terms, relative_error(factor.shape[1], size) * size
 
@@ -118,10 +117,8 @@ class Sparse(Operator):
         weights = self._to_entries(self.pattern.multiplicity(self.values))
         if self.index is None:
             return jnp.abs(self.values) * jnp.sqrt(weights)
-        size = largest(jnp.abs(self.values))
-        return size * jnp.sqrt(
-            self.total(weights * (self.values / jnp.where(size > 0, size, 1)) ** 2)
-        )
+        size = positive(jax.ops.segment_max(jnp.abs(self.values), self.index, self.m))
+        return size * jnp.sqrt(self.total(weights * (self.values / self.spread(size)) ** 2))
 
     def work(self, rank: int) -> float:
         return 8 * self.values.shape[-1] + self.pattern.work(rank)

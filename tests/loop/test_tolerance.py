@@ -3,9 +3,11 @@
 import jax
 import numpy as np
 import pytest
+import scipy.sparse
 
 from jaxsmp import Auto, Graph, Problem, Status, applications, solve
 from jaxsmp.sdp import SDP
+from tests.applications.test_sdp import program
 from tests.reference import random_symmetric
 
 KEY = jax.random.key(0)
@@ -98,6 +100,21 @@ def test_a_generous_trace_bound(float32, generosity):
     result = applications.sdp(data, KEY, 10 * generosity)
     assert not result.solution.at_zero and result.upper >= -0.5
     assert not result.converged or -0.5005 <= result.lower <= result.upper <= -0.4995
+
+
+@pytest.mark.parametrize("offset", [1e6, 1e7])
+def test_a_mean_far_from_the_origin_is_not_taken_for_the_trace(float32, offset):
+    # A law on offset + (0, 1, 2, 3) with the mean offset + 1 gives the last at most 1/3.
+    data = program(
+        [np.diag([0, 0, 0, 1]), np.eye(4), np.diag(offset + np.arange(4))], [1, offset + 1]
+    )
+    assert_honest(applications.sdp(data, KEY), 1 / 3)
+
+
+def test_sparse_matrices_twenty_orders_apart_all_count(float32):
+    sizes = [1e10, 1e10, 0, 0], [0, 0, 1e-10, 1e-10]
+    family = [scipy.sparse.coo_array(np.diag(size)) for size in sizes], np.diag([1.0, -1, 5, 5])
+    assert_honest(applications.min_spectral_norm(family, KEY), 1)
 
 
 def test_the_margin_of_a_long_table_counts_against_the_tolerance(float32):

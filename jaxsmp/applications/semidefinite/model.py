@@ -108,13 +108,16 @@ def _answer(solution: Solution, model: _Model, n: int, m: int) -> tuple[jax.Arra
     return x / model.trace, factor * model.trace**0.5, tight
 
 
-def _margin(problem: Problem, trace_error: Any, x: jax.Array, size: jax.Array) -> jax.Array:
+def _margin(
+    problem: Problem, trace_error: Any, lost: Any, x: jax.Array, size: jax.Array
+) -> jax.Array:
     """The data is rounded as it is scaled and read, and the trace is known only so well."""
     assert problem.B is not None
     # An operator allows for five roundings at least, of which two are due here.
     entries = 0.4 * (problem.A.rounding(x) + problem.B.rounding(jnp.ones(1, x.dtype)))
     costs = inner(jnp.abs(problem.c), jnp.abs(x))
-    return entries + epsilon(x) * costs + trace_error * (size + costs)
+    margin = entries + epsilon(x) * costs + trace_error * (size + costs)
+    return jnp.stack([jnp.where(lost, jnp.inf, margin), margin])
 
 
 def sdp_problem(data: SDP, trace_bound: float | None = None) -> Problem:
@@ -133,7 +136,10 @@ def sdp(
         x, factor, tight = _answer(found.solution, model, data.n, data.m)
         return SDPResult(*found, x, factor, model.trace, bounded, tight)
 
-    view = View(Partial(_margin, model.problem, identity_error(data, model.weights)))
+    # A constraint that only the dtype turns into Tr Y = trace is lost, and the lower bound with it.
+    blurred = restating(data, model.trace, 8 * epsilon(model.problem.dtype))
+    lost = bool((blurred & ~restating(data, model.trace, 1e-14)).any())
+    view = View(Partial(_margin, model.problem, identity_error(data, model.weights), lost))
     result = solve_into(build, model.problem, view, key, solve_options)
     solution = result.solution
     if solution.x.dtype == np.float32 and is_concrete(solution) and solution.at_zero:

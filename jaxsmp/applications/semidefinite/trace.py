@@ -75,11 +75,11 @@ def checked_trace(data: SDP, weights: np.ndarray | None, bound: float | None) ->
     return trace
 
 
-def restating(data: SDP, trace: float) -> np.ndarray:
-    """Which constraints only say Tr Y = trace again."""
+def restating(data: SDP, trace: float, rtol: float = 1e-15) -> np.ndarray:
+    """Which constraints only say Tr Y = trace again, to this accuracy."""
     count = np.bincount(data.matrix, minlength=data.m + 1)[1:]
     wanted = np.append(np.nan, data.b / trace)[data.matrix]
-    fits = (data.rows == data.cols) & np.isclose(data.values, wanted, rtol=1e-15, atol=0)
+    fits = (data.rows == data.cols) & np.isclose(data.values, wanted, rtol=rtol, atol=0)
     return (count == data.n) & (np.bincount(data.matrix[fits], minlength=data.m + 1)[1:] == count)
 
 

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxsmp._pytree import pytree
-from jaxsmp.certificate.lower import Lower
+from jaxsmp.certificate.lower import VIOLATION, Lower
 from jaxsmp.certificate.structures.base import Structure
 from jaxsmp.linalg.basics import careful_sum, epsilon, largest, positive, sum_last
 from jaxsmp.operators import Sparse
@@ -24,7 +24,8 @@ class FixedDiagonal(Structure):
     group: jax.Array | None  # (n,); None when group j is row j
     traces: jax.Array  # what each group's diagonal entries must sum to
     weights: jax.Array  # (m,) the number on the diagonal of each A_j
-    feasible: jax.Array
+    feasible: jax.Array  # To within `VIOLATION`,
+    exact: jax.Array  # and to within rounding.
     excess: jax.Array  # how much more than 1 the constraints ask of Tr Y
     cheaply_repaired: ClassVar[bool] = True
 
@@ -45,11 +46,11 @@ class FixedDiagonal(Structure):
         weights = jnp.where(weights == 0, 1, weights)
         traces = -problem.c / weights
         spare = 1 - careful_sum(traces)[0]
-        feasible = ~vanishes & ~largest(traces < 0) & (spare >= -4 * eps)
+        feasible = ~vanishes & ~largest(traces < 0) & (spare >= -max(4 * eps, VIOLATION))
         if A.index is not None:
             feasible &= ~largest(A.spread(weights) != A.values)
         if A.pattern.size == n:
-            feasible &= spare <= 4 * eps
+            feasible &= spare <= max(4 * eps, VIOLATION)
         else:  # Too much trace would move ⟨B, Y⟩ by the square root of the excess.
             traces = jnp.append(traces, spare - 4 * eps)
         group = (
@@ -57,9 +58,10 @@ class FixedDiagonal(Structure):
         )
         # If no Y is feasible, any traces that add up to 1 keep the factor meaningful.
         excess = -jnp.minimum(spare, 0) if len(traces) > m else -spare
+        exact = feasible & (jnp.abs(excess) <= 4 * eps)
         kept = jnp.maximum(traces, 0) + jnp.where(feasible, 0, eps)
-        kept = jnp.where(feasible, kept, kept / sum_last(kept))
-        return cls(group, kept, weights, feasible, excess)
+        kept = jnp.where(exact, kept, kept / sum_last(kept))
+        return cls(group, kept, weights, feasible, exact, excess)
 
     def total(self, numbers: jax.Array) -> jax.Array:
         """Adds up one number for each row into one for each group."""
@@ -88,4 +90,5 @@ class FixedDiagonal(Structure):
         # Untouched rows get a little less than their trace, and the rest goes on their diagonal.
         roundings = 3 if len(self.traces) == problem.m else 7
         loss = lower.moments.offset_error + roundings * problem.scales.offset_rounding
-        return lower.proved(lower.moments.offset - loss, loss, self.feasible)
+        value = jnp.where(self.exact, lower.moments.offset, lower.saddle) - loss
+        return lower.proved(value, loss, self.feasible)._replace(certified=self.exact)

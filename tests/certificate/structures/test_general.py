@@ -120,6 +120,22 @@ def test_a_constraint_of_rank_one_is_projected_out():
     assert solution.lower - 1e-8 <= optimum <= solution.value + 1e-8
 
 
+def test_one_entry_keeps_a_constraint_from_passing_for_the_trace():
+    A, B = np.eye(100)[None].copy(), np.diag(np.r_[0.5, np.zeros(98), 1])
+    A[0, -1, -1] += 2e-5  # With Tr Y = 1, this forces Y's last entry to 0.
+    solution = solve(on_reals(A, B, -np.ones(1), np.float32), KEY)
+    assert solution.lower <= 0.5 <= solution.value
+
+
+@pytest.mark.parametrize("store", ["dense", "sparse"])
+def test_constraints_whose_terms_all_cancel_are_met(store):
+    pairs = np.eye(N)[:M, :, None] * np.eye(N)[1 : M + 1, None]
+    A = np.tensordot(np.random.default_rng(0).standard_normal((M, M)), pairs + pairs.mT, 1)
+    family = np.float32(A) if store == "dense" else list(map(scipy.sparse.csr_array, np.float32(A)))
+    solution = solve(Problem(family, np.ones((N, N), np.float32), domain=Reals()), KEY)
+    assert solution.converged and solution.lower <= 9 <= solution.value  # A path and five nodes.
+
+
 def chebyshev(t, degree):
     f = np.abs(t - t.mean()) / np.ptp(t) * 2
     A = [scipy.sparse.diags(np.r_[v, -v]) for v in np.vander(t, degree + 1).T]

@@ -53,3 +53,9 @@ def test_dense_constants_keep_their_structure_under_jit_and_grad(data, optimum):
     assert solution.converged and solution.certified
     assert solution.lower <= optimum <= solution.value
     assert slope == pytest.approx(optimum, rel=1e-4)
+
+
+def test_traces_that_miss_one_by_a_few_digits_give_an_estimate():
+    solution = solve(Problem(*CUT[:2], np.round(CUT[2], 13), Reals()), KEY)
+    assert solution.converged and not solution.certified
+    assert solution.lower - 1e-9 <= N * (1 + np.cos(np.pi / N)) / 2 <= solution.value + 1e-9

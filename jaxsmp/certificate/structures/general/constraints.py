@@ -24,7 +24,7 @@ from jaxsmp.problem import Problem
 _MOST_ORTHONORMAL = 4096  # Constraints; beyond that, m × m arrays cost more than the solve.
 _MOST_PASSES = 6
 _LOST = 16  # A combination that cancels to so many epsilons of its terms is too weak to keep.
-_DEPENDENT = 1.5  # One that does so in every entry is what rounding leaves of an exact zero.
+_DEPENDENT, _ROUNDED = 1.5, 3  # What rounding leaves of a zero: over all entries, and in any one.
 _PROBES = 16
 
 
@@ -174,12 +174,13 @@ def _with_dropped_examined(
         # Large entries must not hide small ones, so each is taken in its own unit.
         units, terms = lax.map(typical_entries, jnp.stack([1 / sizes, x]))
         units = jnp.where(units > 0, units, 1)
+        rounded = largest(jnp.abs(rest) / units) <= _ROUNDED * eps * largest(terms / units)
         left, terms = norm(rest / units), norm(terms / units)
-        is_trace = (jnp.abs(shift) * problem.n**0.5 > 0.01) & (left <= _LOST * eps * terms)
+        is_trace = (jnp.abs(shift) * problem.n**0.5 > 0.01) & rounded
         harmless = (terms == 0) | (is_trace & ~restated)
         # Where the kept ones are weak too, as among powers of t, this is just the next weaker.
         dependent = (left <= _DEPENDENT * eps * terms) & (found.cancellation <= eps ** (-1 / 3))
-        complete &= harmless | is_trace | dependent
+        complete &= harmless | is_trace | (dependent & rounded)
         return waiting.at[row].set(False), complete, exact & harmless, restated | is_trace
 
     first = dropped, found.complete, found.exact, jnp.asarray(False)

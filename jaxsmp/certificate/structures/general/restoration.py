@@ -13,13 +13,12 @@ from jax.scipy.sparse.linalg import cg
 
 from jaxsmp._control import on_demand
 from jaxsmp._pytree import select
-from jaxsmp.certificate.lower import Lower, constraint_sizes, evaluated, unit_factor
+from jaxsmp.certificate.lower import VIOLATION, Lower, constraint_sizes, evaluated, unit_factor
 from jaxsmp.certificate.structures.general.constraints import Constraints, response
 from jaxsmp.linalg.basics import generic_vector, inner, largest, norm, normalise
 from jaxsmp.linalg.power import Carry
 from jaxsmp.problem import Problem
 
-_VIOLATION = 1e-10  # What an estimate may leave of a constraint, beside rounding.
 _MOST_STEPS = 40
 _MOST_POOR_STEPS = 3  # Steps that leave over half the residual, after which Y counts as too far.
 _SMALL_WORK = 1e5  # Memory accesses that are lost in the overhead of a step.
@@ -42,7 +41,7 @@ def shortfall_of(
     """The shortfall of the Y behind `lower`."""
     (gradient, error, _, _), probe = lower.moments, normalise(generic_vector(problem.n, x.dtype))
     image = problem.matrix(x) @ probe - (lower.saddle - inner(problem.c, x)) * probe
-    violated = ~(jnp.abs(gradient) <= 2 * error + _VIOLATION * constraint_sizes(problem))
+    violated = ~(jnp.abs(gradient) <= 2 * error + VIOLATION * constraint_sizes(problem))
     residual, rounding = norm(constraints.whitened(gradient)), norm(constraints.gains * error)
     worth, feasible = problem.n**0.5 * norm(image), ~largest(violated & (constraints.descent == 0))
     return Shortfall(lower, residual, rounding, worth, feasible, jnp.zeros_like(worth))
