@@ -68,7 +68,9 @@ def run(label: str) -> Outcome:
     rtol, key = float(rng.choice([1e-2, 1e-3, 1e-4])), int(rng.integers(2**31))
     with _precision(dtype):
         case = FAMILIES[name].make(rng, int(index), dtype)
-        options: dict[str, Any] = case.options or {"rtol": rtol, "max_steps": _MAX_STEPS}
+        # An optimum of zero must converge, and takes all the digits, so it gets all the steps.
+        limit = {} if case.truth == (case.origin,) * 2 else {"max_steps": _MAX_STEPS}
+        options: dict[str, Any] = case.options or {"rtol": rtol, **limit}
         rtol = options["rtol"]
         try:
             result = case.call(jax.random.key(key), **options)

@@ -83,11 +83,14 @@ def blocked_dot(a: jax.Array, b: jax.Array) -> jax.Array:
 
 
 def _power_of_two(value: jax.Array) -> jax.Array:
-    """A power of two from about value/2 to `value`, from a table, as `exp2` is not exact."""
-    number = jnp.finfo(value.dtype)
-    powers = np.ldexp(1.0, np.arange(number.minexp, number.maxexp)).astype(value.dtype)
-    place = jnp.log2(positive(jax.lax.stop_gradient(value))) - number.minexp
-    return jnp.asarray(powers).at[place.astype(jnp.int32)].get(mode="clip")
+    """The largest power of two up to `value`, from a table, as `exp2` is not exact."""
+    number, value = jnp.finfo(value.dtype), positive(jax.lax.stop_gradient(value))
+    powers = jnp.asarray(np.ldexp(1.0, np.arange(number.minexp, number.maxexp)), value.dtype)
+    nearest = powers.at[(jnp.log2(value) + (0.5 - number.minexp)).astype(jnp.int32)].get(
+        mode="clip"
+    )
+    # XLA may compute the logarithm twice and round it differently. This undoes the difference.
+    return jnp.where(nearest > value, nearest / 2, nearest)
 
 
 def careful_sum(
@@ -106,7 +109,8 @@ def careful_sum(
     length, eps = length or terms.shape[-1], epsilon(terms)
 
     def split(rest: jax.Array, size: jax.Array) -> tuple[jax.Array, jax.Array]:
-        grid = spread(_power_of_two(2 * eps * size))
+        # Sizes of 1 are common, and the odd factor keeps them off the edge between two grids.
+        grid = spread(_power_of_two(2.3 * eps * size))
         coarse = jnp.round(rest / grid) * grid
         return rest - coarse, total(coarse)
 

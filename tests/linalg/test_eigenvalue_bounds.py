@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxsmp.linalg.basics import careful_sum
+from jaxsmp.linalg.basics import _power_of_two, careful_sum
 from jaxsmp.linalg.dense_bounds import cholesky_bound
 from jaxsmp.linalg.lanczos import lanczos_bound
 from jaxsmp.linalg.power import spectral_norm, top_eigenpair
@@ -64,6 +64,16 @@ def estimates(matrix, start):
         return matrix @ v
 
     return spectral_norm(product, start, 1e-5, 2000), top_eigenpair(product, start, 0.0, 2000)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_grid_of_a_careful_sum_is_exact_at_every_boundary(dtype):
+    # Two evaluations that disagreed there would double or halve the sum.
+    powers = np.ldexp(dtype(1), np.arange(-100, 100))
+    near = 1 + np.finfo(dtype).eps * np.arange(-40, 41, dtype=dtype) / 2
+    values = np.concatenate([np.outer(powers, near), np.outer(powers * dtype(2**0.5), near)])
+    exact = np.ldexp(dtype(0.5), np.frexp(values)[1])
+    np.testing.assert_array_equal(jax.jit(_power_of_two)(values), exact)
 
 
 def test_careful_sum_does_not_drift_in_float32():
