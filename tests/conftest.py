@@ -25,6 +25,15 @@ BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
 PUBLIC_DATA = Path(os.environ.get("JAXSMP_DATA") or BESIDE_CHECKOUT).resolve()
 
 
+@pytest.fixture(scope="module", autouse=True)
+def room_for_compiled_programs():
+    """Each compiled program holds memory maps, and XLA crashes at Linux's limit of 65,530."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public problems; skips the test when it is absent."""

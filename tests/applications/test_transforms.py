@@ -44,6 +44,7 @@ def test_a_batch_agrees_with_single_runs_and_survives_a_bad_item(name):
     assert results.status.tolist() == [Status.CONVERGED, Status.CONVERGED, Status.INVALID_INPUT]
     for index, item in enumerate(data):
         single = solve(item)
-        assert results.lower[index] <= single.upper and single.lower <= results.upper[index]
+        assert float(results.lower[index]) <= single.upper
+        assert single.lower <= float(results.upper[index])
         expected = DEGREES.get(name, 1) * float(single.upper)
         assert np.vdot(gradients[index], item) == pytest.approx(expected, rel=1e-2)
