@@ -112,7 +112,7 @@ def test_smallest_sizes_in_float32(solver, m, n):
     solution = jaxsmp.solve(Problem(matrices), KEY, solver=solver, rtol=1e-2)
     optimum = min(np.linalg.eigvalsh(np.float64(matrices))[:, -1])
     assert solution.converged and solution.x.dtype == np.float32
-    assert solution.lower <= optimum <= solution.value
+    assert float(solution.lower) <= optimum <= float(solution.value)
 
 
 @solvers()
